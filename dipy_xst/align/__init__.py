@@ -4,7 +4,8 @@ from dipy_xst._released import keep_names
 from dipy_xst.align.motion import MotionCorrection, correct_motion
 from dipy_xst.align.prepared import PreparedScan
 from dipy_xst.align.rigid import register_rigid
-from dipy_xst.align.template import TemplateMap, register_template
+from dipy_xst.align.template import register_template
+from dipy_xst.align.template_map import TemplateMap
 
 __all__ = [
     "MotionCorrection",

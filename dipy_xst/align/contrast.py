@@ -16,6 +16,17 @@ TISSUE_MD, FLUID_MD = 0.8e-3, 2.2e-3  # mm²/s
 GREY_PERCENTILE, WHITE_PERCENTILE = 25, 75
 # Bone and air inside a loose mask have the FA of white matter, but little signal.
 DARK_TO_BRIGHT = (0.3, 0.6)  # of the median signal
+MOST_ANISOTROPY = 0.8
+FAINT_TO_TISSUE = (0.2, 0.35)  # of the median signal; oedema is darker than tissue, fluid darker yet
+
+
+def tissue_anisotropy(
+    fa: np.ndarray, md: np.ndarray, signal: np.ndarray, mask: np.ndarray
+) -> np.ndarray:
+    """FA as it would be without oedema, which raises the mean diffusivity and leaves the rest."""
+    water = np.maximum(md / np.median(md[mask]), 1)
+    tissue = np.interp(signal, np.array(FAINT_TO_TISSUE) * np.median(signal[mask]), [0, 1])
+    return (np.minimum(fa * water, MOST_ANISOTROPY) * tissue * mask).astype(np.float32)
 
 
 def scan_contrast(
@@ -41,3 +52,9 @@ def template_contrast() -> Volume:
 
     grey, white = load_mni152_gm_template(), load_mni152_wm_template()
     return Volume(GREY * np.asarray(grey.dataobj) + np.asarray(white.dataobj), white.affine)
+
+
+@functools.cache
+def blurred_template(resolution: float) -> Volume:
+    """`template_contrast` at a `resolution` in mm."""
+    return template_contrast().blurred(resolution)

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from dipy.core.gradients import gradient_table
 
-from dipy_xst.align.template import TemplateMap
+from dipy_xst.align.template_map import TemplateMap
 from dipy_xst.core import Grid, Scan, Volume
 from dipy_xst.core.limits import MAX_SAMPLES, check_limit
 from dipy_xst.io import atomic_path

@@ -1,7 +1,7 @@
 """Registration of the MNI152 template to a scan: a coarse search, an affine, then SyN."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 from dipy.align.imwarp import SymmetricDiffeomorphicRegistration
@@ -11,11 +11,14 @@ from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage, optimize
 from scipy.spatial.transform import Rotation
 
-from dipy_xst.align.contrast import GREY, scan_contrast, template_contrast
+from dipy_xst.align.abnormal import Abnormal, find_abnormal
+from dipy_xst.align.anatomy import Anatomy
+from dipy_xst.align.contrast import GREY, blurred_template, scan_contrast
+from dipy_xst.align.mass_effect import Push, estimate_push
 from dipy_xst.align.similarity import correlation, detail_correlation, optimise
+from dipy_xst.align.template_map import MIN_MATCH, SIDES, TemplateMap
 from dipy_xst.core import Grid, Volume
 
-SIDES = {"left": -1, "right": 1}  # the sign of x in each hemisphere
 TEMPLATE_BOX = np.array([[-82.0, -116.0, -66.0], [82.0, 84.0, 94.0]])  # MNI mm
 SEARCH_SPACING, AFFINE_SPACING, WARP_SPACING = 10.0, 4.0, 2.5  # mm
 SEARCH_PITCHES = (-45, -30, -15, 0, 15, 30, 45)  # degrees
@@ -25,81 +28,23 @@ SEARCH_FINALISTS = 3
 TYPICAL_SCALE = 0.9  # the template is larger than most adult brains
 WARP_ITERATIONS = [30, 20, 8]
 OUTLINE_BLUR = 20.0  # mm: what is still bright after this lies well inside the brain
-MIN_MATCH = 0.35  # healthy brains give about 0.6, and failed registrations under 0.2
-SCALE_RANGE = (0.6, 1.2)  # of the template's size: from a small child to a large adult
-
-
-@dataclass(frozen=True)
-class TemplateMap:
-    """How the MNI152 template lies on a scan. Made by `register_template`.
-
-    Attributes
-    ----------
-    linear : ndarray, shape (4, 4)
-        The affine part, from MNI mm to the scan's world mm.
-    warp, inverse_warp : ndarray, shape (x, y, z, 3)
-        Displacements in MNI mm: the one applied before `linear`, and its inverse.
-    grid_affine : ndarray, shape (4, 4)
-        From the voxels of the displacements to MNI mm.
-    match : dict of str to float
-        For "left" and "right": the correlation of that hemisphere's detail with the template's,
-        under `linear`. A healthy brain gives about 0.6, and a failed registration under 0.2.
-    """
-
-    linear: np.ndarray
-    warp: np.ndarray
-    inverse_warp: np.ndarray
-    grid_affine: np.ndarray
-    match: dict[str, float]
-
-    def to_scan(self, points: np.ndarray) -> np.ndarray:
-        """The world positions in the scan of MNI `points`, shape (..., 3), in mm."""
-        return apply_affine(self.linear, _displace(points, self.warp, self.grid_affine))
-
-    def to_template(self, points: np.ndarray) -> np.ndarray:
-        """The MNI positions of the scan's world `points`, shape (..., 3), in mm."""
-        aligned = apply_affine(np.linalg.inv(self.linear), points)
-        return _displace(aligned, self.inverse_warp, self.grid_affine)
-
-    @property
-    def scales(self) -> np.ndarray:
-        """The size of the brain relative to the template, along its three principal axes."""
-        return np.linalg.svd(self.linear[:3, :3], compute_uv=False)
-
-    @property
-    def found_head(self) -> bool:
-        """Whether the brain has a plausible size, and matches in at least one hemisphere."""
-        plausible = SCALE_RANGE[0] <= self.scales.min() and self.scales.max() <= SCALE_RANGE[1]
-        return bool(plausible and max(self.match.values()) >= MIN_MATCH)
-
-    def left_share(self, points: np.ndarray) -> float:
-        """The share of the scan's world `points`, from 0 to 1, in the left hemisphere."""
-        return float(np.mean(self.to_template(points)[:, 0] < 0))
-
-    @property
-    def midplane(self) -> tuple[np.ndarray, float]:
-        """A unit normal to the right and an offset in mm: p·normal = offset on the midplane."""
-        row = np.linalg.inv(self.linear)[0]
-        row /= np.linalg.norm(row[:3])
-        return row[:3], float(-row[3])
-
-
-def _displace(points: np.ndarray, field: np.ndarray, affine: np.ndarray) -> np.ndarray:
-    return points + np.stack([Volume(field[..., i], affine).sample(points) for i in range(3)], -1)
 
 
 class _Level:
     """The scan and the template at one resolution, seen on a grid in MNI space."""
 
     def __init__(self, contrast: Volume, ignore: Volume, spacing: float) -> None:
+        self.push: Push | None = None
         grid = Grid.around(TEMPLATE_BOX, spacing)
         self.affine, self.points = grid.affine, grid.centres()
-        self.template = template_contrast().blurred(spacing).sample(self.points)
+        self.template = blurred_template(spacing).sample(self.points)
         self._scan, self._ignore = contrast.blurred(spacing), ignore
 
     def aligned(self, linear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The scan under an affine from MNI, and where it is known: in view and not ignored."""
         points = apply_affine(linear, self.points)
+        if self.push:
+            points = self.push.after(points)
         known = self._scan.grid.contains(points)
         if self._ignore.data.any():
             known &= self._ignore.sample(points) < 0.5
@@ -139,9 +84,14 @@ def _refine(level: _Level, linear: np.ndarray) -> np.ndarray:
     return linear @ np.linalg.inv(to_template)
 
 
-def _warp(level: _Level, linear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _warp(
+    level: _Level, linear: np.ndarray, *, mirrored: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """Displacements from the template to the aligned scan, and back."""
     scan, known = level.aligned(linear)
+    if mirrored:
+        # The grid is symmetric. The healthy side is a better guess at this brain than the template.
+        scan, known = np.where(known, scan, scan[::-1]), known | known[::-1]
     registration = SymmetricDiffeomorphicRegistration(
         CCMetric(3, sigma_diff=2.0, radius=3), level_iters=WARP_ITERATIONS, inv_iter=5
     )
@@ -175,6 +125,8 @@ def register_template(
     affine: np.ndarray,
     *,
     ignore: np.ndarray | None = None,
+    directions: np.ndarray | None = None,
+    oedema: np.ndarray | None = None,
 ) -> TemplateMap:
     """Register the MNI152 template to a scan. Needs the ``cst`` extra.
 
@@ -190,6 +142,11 @@ def register_template(
         From voxels to world RAS mm. The head may be pitched or turned by up to about 45°.
     ignore : ndarray of bool, shape (x, y, z), optional
         Voxels with no counterpart in the template, such as a tumour.
+    directions : ndarray, shape (x, y, z, 3), optional
+        The tensor's principal axis, in voxel axes. With it, the template follows the push of what
+        is ignored, and leaves out oedema and any other mass that it finds.
+    oedema : ndarray of bool, shape (x, y, z), optional
+        Voxels that are known to be oedema, and so push nothing. More of it may be found.
 
     Returns
     -------
@@ -200,12 +157,44 @@ def register_template(
     ignore = np.zeros(fa.shape, bool) if ignore is None else np.asarray(ignore, bool)
     if not fa.shape == md.shape == signal.shape == mask.shape == ignore.shape or fa.ndim != 3:
         raise ValueError("fa, md, signal, mask and ignore must be 3D arrays of one shape")
-    contrast = scan_contrast(fa, md, signal, mask & ~ignore)
+    scan = Volume(scan_contrast(fa, md, signal, mask & ~ignore), affine)
     centre = apply_affine(affine, ndimage.center_of_mass(mask))
     coarse, medium, fine = (
-        _Level(Volume(contrast, affine), Volume(ignore, affine), spacing)
+        _Level(scan, Volume(ignore, affine), spacing)
         for spacing in (SEARCH_SPACING, AFFINE_SPACING, WARP_SPACING)
     )
     linear = _refine(medium, _search(coarse, centre))
-    warp, inverse_warp = _warp(fine, linear)
-    return TemplateMap(linear, warp, inverse_warp, fine.affine, _match(fine, linear))
+    match = _match(fine, linear)
+    if directions is not None and max(match.values()) >= MIN_MATCH / 2:
+        anatomy = Anatomy(fa, md, signal, directions, mask, scan.grid, linear)
+        drawn = np.zeros(fa.shape, bool) if oedema is None else np.asarray(oedema, bool)
+        if (found := find_abnormal(ignore & ~drawn, drawn, anatomy)).anywhere.any():
+            return _register_around(found, anatomy)
+    return TemplateMap(linear, *_warp(fine, linear), fine.affine, match)
+
+
+def _register_around(found: Abnormal, anatomy: Anatomy) -> TemplateMap:
+    """Undo the lesions' push, register what is left, and put the push back."""
+    unknown = anatomy.volume(ndimage.binary_dilation(found.anywhere))
+    known = anatomy.mask & ~found.anywhere
+    scan = anatomy.volume(scan_contrast(anatomy.fa, anatomy.md, anatomy.signal, known))
+    medium, fine = (_Level(scan, unknown, spacing) for spacing in (AFFINE_SPACING, WARP_SPACING))
+    linear = _refine(medium, anatomy.linear)
+    if found.cores.any():
+        medium.push = fine.push = estimate_push(found.cores, replace(anatomy, linear=linear))
+        linear = _refine(medium, linear)
+    warp, inverse_warp = _warp(fine, linear, mirrored=True)
+    plain = TemplateMap(
+        linear, warp, inverse_warp, fine.affine, _match(fine, linear),
+        oedema=found.oedema, undrawn=found.undrawn,
+    )  # fmt: skip
+    if fine.push is None:
+        return plain
+    now = apply_affine(linear, fine.points)
+    before, after = fine.push.before(now), fine.push.after(plain.to_scan(fine.points))
+    return replace(
+        plain,
+        warp=(apply_affine(np.linalg.inv(linear), after) - fine.points).astype(np.float32),
+        inverse_warp=(plain.to_template(before) - fine.points).astype(np.float32),
+        push=np.linalg.norm(before - now, axis=-1).astype(np.float32),
+    )

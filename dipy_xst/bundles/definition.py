@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-from dipy_xst.align.template import SIDES
+from dipy_xst.align.template_map import SIDES
 from dipy_xst.bundles.shapes import Shape
 
 FORMAT_VERSION = 1

@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 from nibabel.affines import apply_affine
 
-from dipy_xst.align.template import TEMPLATE_BOX, TemplateMap
+from dipy_xst.align.template import TEMPLATE_BOX
+from dipy_xst.align.template_map import TemplateMap
 from dipy_xst.core import Grid, Volume
 
 Point = tuple[float, float, float]

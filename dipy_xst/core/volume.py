@@ -66,12 +66,35 @@ class Volume(_Fields):
         corner = from_matvec(np.eye(3), [axis[0] for axis in used])
         return Volume(np.ascontiguousarray(self.data[box]), self.affine @ corner)
 
+    def pieces(self, least: float = 0.0) -> list["Volume"]:
+        """The cropped mask of each connected part of `least` mm³ or more, the largest first."""
+        from scipy import ndimage
+
+        mask, affine = self.cropped()
+        labels, _ = ndimage.label(mask, np.ones((3, 3, 3)))
+        sizes = np.bincount(labels.ravel())[1:] * voxel_sizes(affine).prod()
+        order = np.argsort(-sizes, kind="stable")[: np.sum(sizes >= least)]
+        return [Volume(labels == 1 + index, affine).cropped() for index in order]
+
+    @property
+    def volume_mm3(self) -> float:
+        """Of the voxels that are not zero."""
+        return float(np.count_nonzero(self.data) * voxel_sizes(self.affine).prod())
+
     def sample(self, points: np.ndarray) -> np.ndarray:
-        """Trilinear values at world `points`, as float32. The edge values continue outside."""
+        """Trilinear values at world `points`, as float32. The edge values continue outside.
+
+        Several volumes give a last axis.
+        """
         from scipy import ndimage  # slow to import, and a command's --help does not need it
 
         indices = np.moveaxis(self.grid.to_voxels(points), -1, 0)
-        return ndimage.map_coordinates(self.data, indices, np.float32, order=1, mode="nearest")
+        volumes = np.moveaxis(self.data, 3, 0) if self.data.ndim == 4 else [self.data]
+        values = [
+            ndimage.map_coordinates(volume, indices, np.float32, order=1, mode="nearest")
+            for volume in volumes
+        ]
+        return np.stack(values, axis=-1) if self.data.ndim == 4 else values[0]
 
     def nearest(self, points: np.ndarray) -> np.ndarray:
         """The value of the voxel that holds each of the world `points`; zero outside."""

@@ -9,7 +9,7 @@ from scipy import ndimage
 from dipy_xst.align import PreparedScan, TemplateMap
 from dipy_xst.align.contrast import scan_contrast
 from dipy_xst.align.similarity import detail_correlation
-from dipy_xst.align.template import MIN_MATCH
+from dipy_xst.align.template_map import MIN_MATCH
 from dipy_xst.core import Volume
 
 Status = Literal["ok", "caution", "unreliable"]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from dipy_xst.align.template import MIN_MATCH
+from dipy_xst.align.template_map import MIN_MATCH
 from dipy_xst.bundles import Bundle, Search
 from dipy_xst.bundles.extraction import seeds_per_voxel
 from dipy_xst.io.outputs import software_versions
