@@ -32,7 +32,7 @@ class Abnormal(NamedTuple):
 
 
 def find_abnormal(core: np.ndarray, oedema: np.ndarray, anatomy: Anatomy) -> Abnormal:
-    """Add what the scan shows to the `core` and the `oedema` that were drawn, which may be empty."""
+    """Add what the scan shows to the `core` and the `oedema` that were drawn, if any were."""
     if core.any():
         oedema = oedema | oedema_around(core, anatomy)
     undrawn = find_masses(anatomy)

@@ -17,7 +17,10 @@ GREY_PERCENTILE, WHITE_PERCENTILE = 25, 75
 # Bone and air inside a loose mask have the FA of white matter, but little signal.
 DARK_TO_BRIGHT = (0.3, 0.6)  # of the median signal
 MOST_ANISOTROPY = 0.8
-FAINT_TO_TISSUE = (0.2, 0.35)  # of the median signal; oedema is darker than tissue, fluid darker yet
+FAINT_TO_TISSUE = (
+    0.2,
+    0.35,
+)  # of the median signal; oedema is darker than tissue, fluid darker yet
 
 
 def tissue_anisotropy(

@@ -69,7 +69,9 @@ def estimate_push(cores: np.ndarray, anatomy: Anatomy) -> Push:
         distance = ndimage.distance_transform_edt(~inside, SPACING) - SPACING / 2
         near = distance < REACH
         fade = (1 - (distance[near].clip(0) / REACH) ** 2)[:, None]
-        moves = [fade * (p - points[near]) for p in shrinking(points[near], lesion.points(), volume)]
+        moves = [
+            fade * (p - points[near]) for p in shrinking(points[near], lesion.points(), volume)
+        ]
         radius = np.cbrt(3 * volume / (4 * np.pi))
         # A mass that grew more to one side, as one does against the skull, carried tissue along.
         carried = fade * (radius / (radius + distance[near, None].clip(0))) ** 2

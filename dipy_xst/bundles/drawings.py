@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from dipy_xst.bundles.definition import Bundle
 from dipy_xst.bundles.names import label
-from dipy_xst.core import Region, Volume
+from dipy_xst.core import Grid, Region, Volume
 from dipy_xst.quality.findings import Finding
 
 RegionKey = tuple[str, str, str]  # a bundle, a side and the name of one of its regions
@@ -28,18 +29,32 @@ class Move:
 
 
 @dataclass(frozen=True)
+class Lesion:
+    """One of several lesions, or one label of a lesion."""
+
+    name: str
+    mask: Volume
+    is_oedema: bool = False
+
+
+@dataclass(frozen=True)
 class Drawings:
     """The user's T1 and regions, each on the grid where it was drawn.
 
     Attributes
     ----------
     t1, lesion : Volume, optional
+        `lesion` is all that the margins are measured to.
     regions : dict of (bundle, side, name) to Region
         In place of the template's.
     exclude : sequence of Region
     moves : sequence of Move
     findings : sequence of Finding
         Doubts that arose while they were read.
+    lesions : sequence of Lesion
+        The separate masses and the labels of `lesion`, and its oedema.
+    oedema : Region, optional
+        It may lie inside `lesion`, or outside.
     """
 
     t1: Volume | None = None
@@ -48,6 +63,17 @@ class Drawings:
     exclude: Sequence[Region] = ()
     moves: Sequence[Move] = ()
     findings: Sequence[Finding] = ()
+    lesions: Sequence[Lesion] = ()
+    oedema: Region | None = None
+
+    @cached_property
+    def core(self) -> Volume | None:
+        """The lesion without its oedema; None if nothing is left."""
+        if self.lesion is None or self.oedema is None:
+            return self.lesion
+        mask, affine = self.lesion.cropped()
+        solid = mask & ~self.oedema.centres_on(Grid(mask.shape, affine))
+        return Volume(solid, affine) if solid.any() else None
 
 
 def region_keys(bundles: Sequence[Bundle], names: Iterable[str]) -> dict[str, RegionKey]:

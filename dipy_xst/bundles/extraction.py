@@ -18,6 +18,7 @@ from dipy_xst.bundles.grades import repeatability
 from dipy_xst.bundles.names import Key
 from dipy_xst.bundles.options import BundleOptions
 from dipy_xst.bundles.sampling import Sample, draw_sample, make_trackers, required_regions
+from dipy_xst.bundles.scouting import scout, without
 from dipy_xst.bundles.shapes import place_shapes
 from dipy_xst.bundles.strays import FRINGE_SUPPORT, MIN_SUPPORT, judge
 from dipy_xst.core import Grid, Region
@@ -54,6 +55,11 @@ class Tract:
         The regions that the user gave.
     bootstrapped : bool
         Whether its streamlines have a confidence.
+    moved : dict of float
+        For a region that missed the bundle, the mm by which it was moved onto it.
+    stopped, effects : dict
+        For each part but `OTHER`, the streamlines that follow its course and stop at a lesion, and
+        the measures of what that has done. They need the other side, so `find_bundles` adds them.
     """
 
     bundle: Bundle
@@ -67,6 +73,9 @@ class Tract:
     fringe: dict[str, Tractogram] = field(default_factory=dict)
     replaced: frozenset[str] = frozenset()
     bootstrapped: bool = False
+    moved: dict[str, float] = field(default_factory=dict)
+    stopped: dict[str, Tractogram] = field(default_factory=dict)
+    effects: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Tract: {self.bundle.spoken(self.side)}, {len(self.parts[WHOLE])} streamlines>"
@@ -115,12 +124,21 @@ def extract_bundle(
     shapes, template = {name: bundle.regions[name] for name in bundle.placed}, prepared.template
     masks = place_shapes(shapes, bundle.sides[side], template, prepared.mask, prepared.grid)
     own = {key[2]: r for key, r in drawings.regions.items() if key[:2] == (bundle.name, side)}
-    regions = {name: Region.of(prepared.volume(mask)) for name, mask in masks.items()} | own
+    placed = {name: Region.of(prepared.volume(mask)) for name, mask in masks.items()} | own
+    core = Region.of(drawings.core) if drawings.core else None
+    # What a bundle must avoid, it must avoid in a lesion too.
+    cleared = [name for name in bundle.landmarks if name not in own]
+    regions = placed | {name: without(placed[name], core, prepared) for name in cleared}
     exclude = [*drawings.exclude, *(regions[name] for name in bundle.exclude)]
     trackers = trackers or make_trackers(prepared, options)
+    course, moved = Course(bundle, side, regions, template), dict[str, float]()
+    if options.sampled:
+        course, moved = scout(
+            course, prepared, trackers[0], placed=placed, own=frozenset(own), core=core
+        )
     track = _stable_estimate if options.sampled else _single_pass
-    tract = track(Course(bundle, side, regions, template), prepared, trackers, exclude, options)
-    return replace(tract, replaced=frozenset(own), bootstrapped=options.bootstrap > 0)
+    tract = track(course, prepared, trackers, exclude, options)
+    return replace(tract, replaced=frozenset(own), bootstrapped=options.bootstrap > 0, moved=moved)
 
 
 def sort_streamlines(lines: Tractogram, joins: np.ndarray, course: Course) -> dict[str, Tractogram]:
@@ -216,14 +234,7 @@ def _confidence(
     tracks = sample.tracks.without(unwanted, DiscardReason.MISSED_INCLUDED)
     # The map comes from the sample itself, so one seed is enough to track again for it.
     tracks = replace(tracks, all_seeds=tracks.seeds[:1])
-    settings = replace(tracker.settings, dispersion=None)
-    steady = Tracker(
-        tracker.getter,
-        tracker.criterion,
-        tracker.affine,
-        settings=settings,
-        nbr_threads=options.nbr_threads,
-    )
+    steady = tracker.with_settings(dispersion=None)
     return bootstrap(steady, tracks, prepared.scan.data, **_resampling(options)).confidence
 
 

@@ -3,16 +3,17 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from dipy_xst.bundles.definition import OTHER, WHOLE, Bundle
+from dipy_xst.bundles.effects import FEW_STREAMLINES, INTERRUPTED, PARTLY_INTERRUPTED, effects_of
 from dipy_xst.bundles.grades import POOR, grade_of
-from dipy_xst.bundles.measures import STOP_DISTANCE, Row
+from dipy_xst.bundles.measures import Row
 from dipy_xst.bundles.names import Key, label
 from dipy_xst.bundles.placement import LESION_REACH, Placement
+from dipy_xst.bundles.stumps import STOP_DISTANCE
 from dipy_xst.quality.findings import Finding
 
 MAX_TILT = 40.0  # degrees; those of a healthy brain lie about 20 from a definition's
 COVERED, HALF_COVERED = 0.9, 0.5
 MOSTLY = 0.75
-FEW_STREAMLINES = 20
 # For a whole tract. Sampling also seeds the cortex, and its random turns lose many paths.
 FEW_PER_SEED, FEW_PER_SAMPLED_SEED = 0.02, 0.003
 SMALL_SHARE = 0.01  # of its tract, for a part
@@ -36,7 +37,8 @@ def region_findings(placements: Sequence[Placement], found_head: bool) -> Iterat
     def regions(chosen: Sequence[Placement]) -> str:
         return _listed([(p.shape.title, p.tract.side) for p in chosen], "region")
 
-    if tilted := [p for p in placements if p.tilt > MAX_TILT]:
+    # A lesion turns the fibres beside it, and has a warning of its own.
+    if tilted := [p for p in placements if p.tilt > MAX_TILT and not p.by_lesion]:
         yield Finding(
             f"The fibres in the {regions(tilted)} do not run as those of the {bundle.spoken('')} "
             "should. The region is misplaced, the tract is displaced, or the gradient table is "
@@ -71,8 +73,18 @@ def region_findings(placements: Sequence[Placement], found_head: bool) -> Iterat
     if near := [p for p in placements if p.by_lesion]:
         yield Finding(
             f"The lesion is within {LESION_REACH:g} mm of the template's {regions(near)}. "
-            "A template cannot follow displaced anatomy: check the pictures, or give your own."
+            "The push of a lesion can only be estimated: check the pictures, or give your own."
         )
+    for p in placements:
+        if distance := p.tract.moved.get(p.name):
+            own = p.name in p.tract.replaced
+            whose = f"Your {label(bundle.name, p.name, p.tract.side)} region" if own else None
+            yield Finding(
+                f"{whose or f'The {regions([p])}'} missed the streamlines that join the other "
+                f"regions of the {bundle.spoken(p.tract.side)}, so it was moved {distance:.0f} mm "
+                "onto them. Check in the pictures that they are that tract.",
+                serious=own,
+            )
 
 
 def tract_findings(bundle: Bundle, rows: Mapping[Key, Row]) -> Iterator[Finding]:
@@ -80,6 +92,8 @@ def tract_findings(bundle: Bundle, rows: Mapping[Key, Row]) -> Iterator[Finding]
     yields, parts = {}, {}
     for side in bundle.sides:
         whole = rows[Key(bundle.name, side, WHOLE)]
+        if INTERRUPTED in effects_of(whole):
+            continue  # `lesion_findings` tells it
         least = FEW_PER_SAMPLED_SEED if grade_of(whole) else FEW_PER_SEED
         if whole["streamlines"] < FEW_STREAMLINES or whole["per_seed"] < least:
             yield Finding(
@@ -97,7 +111,8 @@ def tract_findings(bundle: Bundle, rows: Mapping[Key, Row]) -> Iterator[Finding]
             )
         yields[side] = whole["per_seed"]
         for name, part in bundle.parts.items():
-            parts[bundle.regions[part.region].title, side] = rows[Key(bundle.name, side, name)]
+            if INTERRUPTED not in effects_of(row := rows[Key(bundle.name, side, name)]):
+                parts[bundle.regions[part.region].title, side] = row
     if empty := [zone for zone, row in parts.items() if not row["streamlines"]]:
         yield Finding(
             f"No streamline reaches the {_listed(empty, 'zone')}. Those fibres are not shown, and "
@@ -119,8 +134,9 @@ def tract_findings(bundle: Bundle, rows: Mapping[Key, Row]) -> Iterator[Finding]
 
 
 def lesion_findings(bundle: Bundle, rows: Mapping[Key, Row]) -> Iterator[Finding]:
-    """Doubts about the margins of one bundle, from the streamlines that they leave out."""
+    """Where a lesion breaks one bundle, and the streamlines that its margins leave out."""
     for side in bundle.sides:
+        yield from _interruptions(bundle, side, rows)
         other = rows.get(Key(bundle.name, side, OTHER), {})
         follow = f"follow the {bundle.spoken(side)} without reaching the {bundle.report.ends}"
         if other.get("in_lesion") and not rows[Key(bundle.name, side, WHOLE)]["in_lesion"]:
@@ -128,12 +144,35 @@ def lesion_findings(bundle: Bundle, rows: Mapping[Key, Row]) -> Iterator[Finding
                 f"The lesion is entered by {other['in_lesion']:,} of the streamlines that "
                 f"{follow}. They may be fibres of the tract, and then there is no margin."
             )
-        if other.get("stopped_at_lesion", 0) >= FEW_STREAMLINES:
+        counted = rows[Key(bundle.name, side, WHOLE)].get("margin_low_mm") == 0
+        if other.get("stopped_at_lesion", 0) >= FEW_STREAMLINES and not counted:
             yield Finding(
                 f"{other['stopped_at_lesion']:,} streamlines {follow}, and end within "
                 f"{STOP_DISTANCE:g} mm of the lesion. Its fibres may go on through or beside the "
                 "lesion, closer than the distances say."
             )
+
+
+def _interruptions(bundle: Bundle, side: str, rows: Mapping[Key, Row]) -> Iterator[Finding]:
+    unknown = "They may be destroyed, or be there and too compressed or infiltrated to trace."
+    name, whole = bundle.spoken(side), effects_of(rows[Key(bundle.name, side, WHOLE)])
+    if INTERRUPTED in whole:
+        yield Finding(
+            f"The {name} is interrupted: its fibres cannot be followed past the lesion. {unknown} "
+            "Assume that there is no margin.",
+            serious=True,
+        )
+        return
+    parts = {p.title.lower(): rows[Key(bundle.name, side, n)] for n, p in bundle.parts.items()}
+    if broken := [title for title, row in parts.items() if INTERRUPTED in effects_of(row)]:
+        yield Finding(
+            f"The {' and '.join(broken)} fibres of the {name} are interrupted at the lesion. "
+            f"{unknown} Assume that they have no margin."
+        )
+    elif PARTLY_INTERRUPTED in whole:
+        yield Finding(
+            f"The {name} is partly interrupted: some fibres stop at the lesion. {unknown}"
+        )
 
 
 def _listed(pairs: Iterable[tuple[str, str]], noun: str) -> str:

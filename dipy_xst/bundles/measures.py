@@ -11,15 +11,15 @@ from dipy_xst.analysis.lesion import near_lesion
 from dipy_xst.bundles.course import centres, flat, nearest_indices
 from dipy_xst.bundles.definition import OTHER, WHOLE
 from dipy_xst.bundles.extraction import Tract
+from dipy_xst.bundles.margins import margin_row
 from dipy_xst.bundles.names import Key
+from dipy_xst.bundles.stumps import STOP_DISTANCE
 from dipy_xst.core import Volume
 
 Row = dict[str, float]
 Profiles = dict[str, analysis.Profile]  # by map
 
-MARGIN = ("margin_mm", "margin_low_mm", "margin_high_mm")
 RIM = 5.0  # mm below the mask's surface, where fluid and motion make FA meaningless
-STOP_DISTANCE = 5.0  # mm from a lesion, within which a streamline's end counts as stopped by it
 
 
 def measure_parts(tract: Tract, prepared: PreparedScan, lesion: Volume | None) -> dict[Key, Row]:
@@ -48,10 +48,8 @@ def measure_parts(tract: Tract, prepared: PreparedScan, lesion: Volume | None) -
         if tract.bootstrapped:
             confidence = tractogram.data_per_streamline.get("confidence", [])
             row["confidence"] = float(np.mean(confidence)) if len(confidence) else np.nan
-        if lesion and part in tract.fringe:
-            side, fringe = prepared.grid.voxel_size.max(), tract.fringe[part].streamlines
-            margin = analysis.lesion_margin(lines, lesion, voxel_size=side, fringe=fringe)
-            row |= dict(zip(MARGIN, margin, strict=True))
+        if lesion:
+            row |= margin_row(tract, part, lesion, prepared.grid) | tract.effects.get(part, {})
         if lesion and part == OTHER:
             tips = np.reshape([line[-1] for line in lines], (-1, 3))
             row["stopped_at_lesion"] = int(near_lesion(tips, lesion, STOP_DISTANCE).sum())

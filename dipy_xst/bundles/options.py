@@ -1,6 +1,6 @@
 """Everything that can be chosen for one run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -33,8 +33,12 @@ class BundleOptions(ReadOptions):
         False if the T1 and the regions are already aligned with the scan.
     drawn_on : {"scan", "t1"}, optional
         The image of every region that does not say. By default each one's grid tells.
-    lesion : region, optional
-        Distances are measured to it, and the template's registration ignores it.
+    lesion : region or tuple of region, optional
+        Distances are measured to it, and the template follows its push. Each separate mass and
+        each label also gets a margin of its own.
+    oedema : region, optional
+        The lesion's oedema, inside `lesion` or apart from it. By default a label is taken for it
+        if it is named so, or wraps the others.
     regions : mapping of name to region
         Replaces the template's, such as "hand_left". The side is the brain's, not the body's.
     exclude : tuple of region
@@ -66,7 +70,8 @@ class BundleOptions(ReadOptions):
     t1: str | Path | None = None
     register_t1: bool = True
     drawn_on: Space | None = None
-    lesion: str | Path | None = None
+    lesion: str | Path | Sequence[str | Path] | None = None
+    oedema: str | Path | None = None
     regions: Mapping[str, str | Path] = field(default_factory=dict)
     exclude: tuple[str | Path, ...] = ()
     prepared: str | Path | None = None
@@ -95,7 +100,18 @@ class BundleOptions(ReadOptions):
                 raise ValueError(f"{name} must be 0 or more, not {getattr(self, name)}")
         if isinstance(self.exclude, str | Path):
             object.__setattr__(self, "exclude", (self.exclude,))
+        if self.oedema and not self.lesion:
+            raise ValueError("oedema belongs to a lesion: give that too")
+        if not isinstance(self.lesion, str | Path | None):
+            lesions = tuple(self.lesion)
+            object.__setattr__(self, "lesion", lesions[0] if len(lesions) == 1 else lesions or None)
         self.settings()
+
+    @property
+    def lesions(self) -> tuple[str | Path, ...]:
+        """Each region that `lesion` gives."""
+        given = self.lesion or ()
+        return (given,) if isinstance(given, str | Path) else tuple(given)
 
     @property
     def sampled(self) -> bool:

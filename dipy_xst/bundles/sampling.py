@@ -114,7 +114,7 @@ def draw_sample(
         count = len(seeds_in(course.joined(bundle.seed), prepared.grid, options.seeds_per_voxel))
     rng = np.random.default_rng(options.random_seed)
     zones = [course.regions[part.region] for part in bundle.parts.values()]
-    supply = partial(_seed_supply, prepared=prepared, rng=rng, most=count * (1 + MORE_ROUNDS))
+    supply = partial(seed_supply, prepared=prepared, rng=rng, most=count * (1 + MORE_ROUNDS))
     source = supply(course.joined(bundle.seed), white_only=False)
     ends = [supply(region, white_only=True) for region in (course.joined(bundle.end), *zones)]
     drawer = _Drawer(course, trackers, exclude)
@@ -142,9 +142,10 @@ class _SeedSupply:
         return taken
 
 
-def _seed_supply(
+def seed_supply(
     region: Region, prepared: PreparedScan, rng: np.random.Generator, most: int, white_only: bool
 ) -> _SeedSupply:
+    """A function that gives up to `most` seeds in a region, or in its white matter."""
     size = max(len(seeds_in(region, prepared.grid, 1)), 1)
     seeds = seeds_in(region, prepared.grid, -(-2 * max(most, 1) // size))[:]
     # Each voxel has the same pattern of seeds, and a path's random turns depend on its seed.

@@ -7,8 +7,9 @@ from typing import Any
 
 from dipy_xst import quality
 from dipy_xst.align import PreparedScan
-from dipy_xst.bundles.definition import Bundle
+from dipy_xst.bundles.definition import OTHER, Bundle
 from dipy_xst.bundles.drawings import Drawings
+from dipy_xst.bundles.effects import effects_of, with_effects
 from dipy_xst.bundles.extraction import (
     DEFAULT_OPTIONS,
     NO_DRAWINGS,
@@ -17,6 +18,7 @@ from dipy_xst.bundles.extraction import (
 )
 from dipy_xst.bundles.findings import lesion_findings, region_findings, tract_findings
 from dipy_xst.bundles.grades import grade_of
+from dipy_xst.bundles.margins import MARGIN, LesionMargins, distances_to
 from dipy_xst.bundles.measures import Profiles, Row, measure_parts, profile_parts
 from dipy_xst.bundles.names import Key
 from dipy_xst.bundles.options import BundleOptions
@@ -25,12 +27,14 @@ from dipy_xst.bundles.sampling import make_trackers
 from dipy_xst.quality.findings import (
     Finding,
     Status,
+    mass_findings,
     motion_findings,
     protocol_notes,
     registration_findings,
     status_of,
     t1_match,
 )
+from dipy_xst.quality.places import place_name
 from dipy_xst.tracking import TrackingSettings
 
 BOTH_SIDES = 0.1  # of a lesion's volume, on the side that holds less
@@ -92,6 +96,28 @@ class Search:
         """How well each tract and part repeats, as a word. A single pass has none."""
         return {key: grade for key, row in self.rows.items() if (grade := grade_of(row))}
 
+    @cached_property
+    def effects(self) -> dict[Key, list[str]]:
+        """What the lesion has done to each part that it has touched, such as "displaced"."""
+        return {key: words for key, row in self.rows.items() if (words := effects_of(row))}
+
+    @cached_property
+    def lesions(self) -> list[LesionMargins]:
+        """The distances to each separate lesion, and to each label."""
+        drawings, template, found = self.drawings, self.prepared.template, []
+        for lesion in drawings.lesions:
+            if len(drawings.lesions) > 1:
+                rows = dict(distances_to(lesion.mask, self.tracts, self.prepared.grid))
+            else:
+                rows = {
+                    key: {name: row[name] for name in (*MARGIN, "lesion_min_mm") if name in row}
+                    for key, row in self.rows.items()
+                    if key.part != OTHER
+                }
+            place = place_name(lesion.mask.points(), template) if template.found_head else ""
+            found.append(LesionMargins(lesion, place, rows))
+        return found
+
     @property
     def notes(self) -> list[str]:
         """The limits of the protocol. The grades tell what they cost, so they are no warnings."""
@@ -116,12 +142,13 @@ class Search:
         if self.table_warning:
             yield Finding(self.table_warning, serious=True)
         yield from registration_findings(template, self.t1_match)
+        yield from mass_findings(self.prepared)
         yield from self.drawings.findings
         for bundle in self.bundles:
             own = [p for p in self.placements if p.tract.bundle.name == bundle.name]
             yield from region_findings(own, template.found_head)
-            yield from tract_findings(bundle, self.rows)
             yield from lesion_findings(bundle, self.rows)
+            yield from tract_findings(bundle, self.rows)
         yield from motion_findings(self.prepared)
         if not self.options.sampled:
             yield from map(Finding, self._protocol())
@@ -159,6 +186,13 @@ def find_bundles(
         )
         for bundle in bundles
         for side in bundle.sides
+    ]
+    twins = {(t.bundle.name, -t.bundle.sides[t.side]): t for t in tracts if t.side != "both"}
+    tracts = [
+        with_effects(
+            t, twins.get((t.bundle.name, t.bundle.sides[t.side])), drawings, prepared, trackers[0]
+        )
+        for t in tracts
     ]
     return Search(
         prepared,

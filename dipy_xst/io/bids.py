@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from dipy_xst.io.bids_anatomy import find_anatomy
 from dipy_xst.io.bids_names import entities, has_entities, has_entity
 from dipy_xst.io.bids_series import examine, ruled_out_by_name, ruled_out_by_volumes
 from dipy_xst.io.inputs import without_extension
@@ -36,6 +37,10 @@ class BidsScan:
         Why the scan is broken; empty if nothing is known against it.
     directions : int or None
         The number of distinct gradient directions, if it could be found.
+    t1, oedema : Path or None
+    lesions : tuple of Path
+    unused_masks : tuple of Path
+        Lesion masks that were found, but lie in the space of no image that is used.
     """
 
     subject: str
@@ -48,6 +53,10 @@ class BidsScan:
     bvec_frame: Frame | None = None
     problem: str = ""
     directions: int | None = None
+    t1: Path | None = None
+    lesions: tuple[Path, ...] = ()
+    oedema: Path | None = None
+    unused_masks: tuple[Path, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -110,6 +119,18 @@ def find_scans(
     return _once_each(scans)
 
 
+def with_anatomy(study: Path, scan: BidsScan) -> BidsScan:
+    """`scan` with its subject's T1 and lesion masks, or with the reason why they are in doubt."""
+    preprocessed = "desc-preproc" in _name_parts(scan.dwi)
+    try:
+        t1, lesions, oedema, unused = find_anatomy(
+            study, scan.subject, scan.session, preprocessed=preprocessed
+        )
+    except ValueError as error:
+        return replace(scan, problem=scan.problem or f"{scan.dwi.name}: {error}")
+    return replace(scan, t1=t1, lesions=lesions, oedema=oedema, unused_masks=unused)
+
+
 def _index(root: Path) -> Folders:
     from bids import BIDSLayout, BIDSLayoutIndexer
 
@@ -131,7 +152,7 @@ def _name_parts(path: Path) -> set[str]:
 
 def _is_series(relative: Path) -> bool:
     placed = re.fullmatch(r"sub-[^/]+/(ses-[^/]+/)?dwi/[^.][^/]*\.nii(\.gz)?", relative.as_posix())
-    return bool(placed) and not without_extension(relative).endswith("_mask")
+    return bool(placed) and not without_extension(relative).endswith(("_mask", "_roi", "_dseg"))
 
 
 def _not_chosen(name: str, only: Sequence[str], skip: Sequence[str]) -> str:

@@ -20,6 +20,7 @@ from dipy_xst.io.stored import StoredImage
 logger = logging.getLogger(__name__)
 
 Spec = str | Path | Sequence[str | Path]
+Labels = dict[str, np.ndarray]  # the voxels of each label or segment, by its name
 
 SYNTAX = (
     "FILE, FILE:labels=2,5-9, FILE:segment=NAME, FILE:above=3.1, FILE:below=-3.1 "
@@ -28,6 +29,7 @@ SYNTAX = (
 SELECTION = re.compile(
     r"(?P<file>.+):(?P<rule>labels|segment|above|below)=(?P<value>.*)", re.DOTALL
 )
+MAX_LABELS = 12  # an image with more is an atlas, and no lesion
 MAX_JOINED = 200
 MAX_PLUS_SIGNS = 8  # within one file name or sphere
 
@@ -39,17 +41,22 @@ class _Image:
     rule: str | None = None
     value: str = ""
 
-    def read(self, references: Sequence[Grid]) -> Region:
+    def read(self, references: Sequence[Grid], labels: Labels | None = None) -> Region:
+        """The region. If it has several labels, they are put in `labels`, and are then no doubt."""
         image = open_volume(self.file, or_layers=True)
         for note in image.notes:
             logger.info("%s: %s", self.file, note)
-        layers, doubts = image.read(), list[str]()
+        layers, doubts, about_values = image.read(), list[str](), list[str]()
         try:
-            grid, chosen = place(image, references, doubts), self._choose(image, layers, doubts)
+            grid = place(image, references, doubts)
+            chosen = self._choose(image, layers, about_values)
         except ValueError as error:
             raise ValueError(f"{self.text}: {error}") from None
         if not chosen.any():
             raise ValueError(f"{self.text}: the region is empty")
+        if labels is not None and self.rule not in ("above", "below"):
+            labels.update(_labels_of(image, layers, chosen))
+        doubts += [] if labels else about_values
         return _warned(Region((Volume(chosen, grid.affine),), self.text), doubts)
 
     def _choose(self, image: StoredImage, layers: np.ndarray, doubts: list[str]) -> np.ndarray:
@@ -92,6 +99,20 @@ class _Image:
                 raise ValueError(f"its segment {name!r} is empty")
             chosen |= voxels
         return chosen
+
+
+def _labels_of(image: StoredImage, layers: np.ndarray, chosen: np.ndarray) -> Labels:
+    """The labels or segments that make up `chosen`; none if there is one, or a great many."""
+    found: Labels = {}
+    if image.segments:
+        for name, layer, label in image.segments[: MAX_LABELS + 1]:
+            own = layers[..., min(layer, image.n_volumes - 1)] == label
+            if own.any() and chosen[own].all():
+                found[name] = own | found.get(name, False)
+    elif (values := masks.as_labels(layers[..., 0], image.step)) is not None:
+        used = np.unique(values[chosen])[: MAX_LABELS + 1]
+        found = {f"label {value:.0f}": chosen & (values == value) for value in used}
+    return found if 1 < len(found) <= MAX_LABELS else {}
 
 
 def _warned(region: Region, doubts: Sequence[str]) -> Region:
@@ -194,6 +215,17 @@ def read_region(spec: Spec, references: Sequence[Grid] = ()) -> Region:
     <Region 'sphere:20,-15,10,6+sphere:-20,-15,10,6' of 2 piece(s)>
     """
     return Region.union(_read_parts(spec, references))
+
+
+def read_labelled(spec: Spec, references: Sequence[Grid] = ()) -> tuple[Region, list[Labels]]:
+    """As `read_region`, with the labels of each of its pieces that has several."""
+    parts = _parse(spec)
+    labels: list[Labels] = [{} for _ in parts]
+    regions = [
+        part.read(references, own) if isinstance(part, _Image) else part
+        for part, own in zip(parts, labels, strict=True)
+    ]
+    return Region.union(regions), labels
 
 
 def check_inside(region: Region, grid: Grid, *, notable_share: float = 0.5) -> Region:

@@ -11,6 +11,7 @@ from dipy_xst.align.contrast import scan_contrast
 from dipy_xst.align.similarity import detail_correlation
 from dipy_xst.align.template_map import MIN_MATCH
 from dipy_xst.core import Volume
+from dipy_xst.quality.places import place_name
 
 Status = Literal["ok", "caution", "unreliable"]
 
@@ -70,6 +71,20 @@ def registration_findings(template: TemplateMap, t1: float | None) -> Iterator[F
             f"The T1 does not line up with the scan (match {t1:.2f}, where {MIN_T1_MATCH} is "
             "needed). Whatever was drawn on it may be misplaced.",
             serious=True,
+        )
+
+
+def mass_findings(prepared: PreparedScan) -> Iterator[Finding]:
+    """Where the anatomy does not fit the template, and no lesion was drawn."""
+    template = prepared.template
+    for mass in [] if template.undrawn is None else prepared.volume(template.undrawn).pieces():
+        place = place_name(mass.points(), template)
+        centre = ", ".join(f"{round(value)}" for value in mass.points().mean(axis=0))
+        yield Finding(
+            f"The anatomy does not fit the template around the {place}: about "
+            f"{mass.volume_mm3 / 1000:.0f} ml, centred at ({centre}) mm in the scan, is "
+            "unlike normal tissue. It was taken for a lesion when the regions were placed, but no "
+            "margin counts it. Draw it, and give it with --lesion."
         )
 
 

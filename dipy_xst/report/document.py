@@ -101,7 +101,8 @@ def _quality(search: Search) -> Pairs:
 
 def _settings(search: Search) -> Pairs:
     options = search.options
-    given = {"T1": options.t1, "Lesion": options.lesion, "Mask": options.mask, **options.regions}
+    given = {"T1": options.t1, "Lesion": ", ".join(map(str, options.lesions))}
+    given |= {"Oedema": options.oedema, "Mask": options.mask, **options.regions}
     seeds = {t.bundle.spoken(t.side): f"{t.counts['seeds']:,}" for t in search.tracts}
     return [
         *((name, str(spec)) for name, spec in given.items() if spec),
@@ -133,6 +134,10 @@ def _methods(search: Search) -> str:
         "FA and mean diffusivity, by an affine and then SyN (Avants 2008). It placed the regions, "
         "which are shapes on the template and not the subject's functional anatomy. Those that "
         "come with the software are model-labelled.",
+        "Abnormal tissue was left out of that registration. A lesion's push was undone first, by "
+        "as much as made the fibres around it most like those of the other hemisphere."
+        if search.prepared.template.undrawn is not None
+        else "",
         f"The user's own regions replaced these: {own}." if own else "",
         f"Streamlines were tracked by {method}, with the “{options.preset}” preset.",
         f"They were pooled from two copies of the scan with opposite added noise{turns}. The "

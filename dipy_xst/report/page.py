@@ -33,6 +33,7 @@ class Line:
     colour: str | None
     problem: str
     cells: Sequence[str]
+    effects: str = ""  # of a lesion, on a line of their own
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,16 @@ from nibabel.affines import from_matvec
 from dipy_xst import analysis, viz
 from dipy_xst.align import PreparedScan
 from dipy_xst.bundles import OTHER, WHOLE, Bundle, Search, Tract
+from dipy_xst.bundles.effects import FEW_STREAMLINES, INTERRUPTED
 from dipy_xst.core import Grid, Region, Volume
 from dipy_xst.report.page import Picture
 from dipy_xst.report.scene import Layer, viewer_scene
-from dipy_xst.report.styles import side_title, styles
+from dipy_xst.report.styles import STOPPED, side_title, styles
 
 BACKDROP_SPACING = 1.25  # mm
 BACKDROP_MARGIN = 4.0  # mm
 RARE = 0.005  # single strays would otherwise paint the whole brain
+MOST_STUMPS = 150
 GAMMA = 0.7  # colour FA is otherwise too dark to print
 SIDE_COLOURS = {"left": "#7b3fb5", "right": "#3d8c40", "both": "#1f6fb2"}
 
@@ -34,6 +36,10 @@ class Pictures:
         """The tracts' nearest point to a lesion, or else the place that the first bundle names."""
         search, bundle = self.search, self.search.bundles[0]
         rows = [search.rows[tract.key()] for tract in search.tracts if len(tract.parts[WHOLE])]
+        if search.drawings.lesion and any(
+            INTERRUPTED in words for words in search.effects.values()
+        ):
+            return search.drawings.lesion.points().mean(axis=0)
         if search.drawings.lesion and rows:
             nearest = min(rows, key=lambda row: (row["lesion_min_mm"], -row["in_lesion"]))
             return np.array([nearest[f"nearest_{axis}_mm"] for axis in "xyz"])
@@ -71,8 +77,16 @@ class Pictures:
                     name = self._titled(tract.bundle, title)
                     lines.setdefault(name, []).extend(self._drawn[tract.key()][part])
                     colours[name] = colour
+            if stumps := _stumps(tract):
+                lines.setdefault(STOPPED.title, []).extend(stumps)
+                colours[STOPPED.title] = STOPPED.colour
+        template, volume = self.search.prepared.template, self.search.prepared.volume
+        abnormal = {"Oedema": template.oedema, "Does not fit the template": template.undrawn}
+        outlines = {n: volume(v) for n, v in abnormal.items() if v is not None and v.any()}
         views = ("coronal", "axial", "sagittal")
-        figure = viz.plot_tracts(lines, views=views, colours=colours, **self._scenery())
+        figure = viz.plot_tracts(
+            lines, views=views, regions=outlines, colours=colours, **self._scenery()
+        )
         drawings = self.search.drawings
         shown = "The tracts and the lesion's outline" if drawings.lesion else "The tracts"
         return Picture(
@@ -161,6 +175,11 @@ class Pictures:
             for tract in self.search.tracts
             for part, style in self.styles[tract.bundle.name].items()
         ]
+        layers += [
+            Layer(self._titled(tract.bundle, side_title(tract.side)), *STOPPED, stumps)
+            for tract in self.search.tracts
+            if (stumps := _stumps(tract))
+        ]
         if lesion := self.search.drawings.lesion:
             lesion = Volume(Region.of(lesion).touched_on(self.backdrop.grid), self.backdrop.affine)
         radiological = self.search.options.radiological
@@ -187,6 +206,12 @@ def _backdrop(prepared: PreparedScan, t1: Volume | None) -> Volume:
 def _tissue(prepared: PreparedScan) -> np.ndarray:
     """From 0 to 1. It dims the noise at the brain's edge, which has a high FA."""
     return np.clip(prepared.signal / np.median(prepared.signal[prepared.mask]), 0, 1) ** 2
+
+
+def _stumps(tract: Tract) -> list[np.ndarray]:
+    """Of those that stop at the lesion and count in the margin, too few to hide the rest."""
+    lines = list(tract.stopped[WHOLE].streamlines) if tract.stopped else []
+    return lines[:MOST_STUMPS] if len(lines) >= FEW_STREAMLINES else []
 
 
 def _drawn_parts(tract: Tract) -> dict[str, Sequence[np.ndarray]]:

@@ -17,6 +17,9 @@ class Style(NamedTuple):
     colour: str
 
 
+STOPPED = Style("Stops at the lesion", "#f0e442")
+
+
 def styles(bundles: Sequence[Bundle]) -> dict[str, dict[str, Style]]:
     """By bundle and part. That of `WHOLE` is for what belongs to no part."""
     taken = {b.colour for b in bundles} | {p.colour for b in bundles for p in b.parts.values()}

@@ -3,13 +3,15 @@
 import math
 
 from dipy_xst.bundles import OTHER, WHOLE, Bundle, Search, Tract
+from dipy_xst.bundles.effects import INTERRUPTED
 from dipy_xst.bundles.findings import is_sparse, is_weak
 from dipy_xst.bundles.grades import NOT_FOUND, POOR, grade_of
 from dipy_xst.bundles.measures import Row
+from dipy_xst.report.lesions import effect_phrases, effect_sentences, lesion_tables
+from dipy_xst.report.numbers import NOTHING, margin_range, millimetres
 from dipy_xst.report.page import Line, TractTable
 from dipy_xst.report.styles import Style, side_title, styles
 
-NOTHING = "–"
 HALVES = ("medial", "lateral")
 
 
@@ -19,10 +21,13 @@ def headlines(search: Search) -> list[str]:
     if (where := search.lesion_side) is None:
         return lines
     place = "crosses the midline" if where == "both" else f"is in the {where} hemisphere"
+    if where == "both" and sum(not each.is_oedema for each in search.drawings.lesions) > 1:
+        place = "has parts in both hemispheres"
     moves = [f"It {move}." for move in search.drawings.moves if move.region == "lesion"]
     near = [tract for bundle in search.bundles for tract in _concerned(search, bundle, where)]
     gaps = [_nearness(search, tract) for tract in near]
-    return [*lines, " ".join([f"The lesion {place}.", *moves, *gaps])]
+    effects = [text for tract in search.tracts if (text := effect_sentences(search, tract))]
+    return [*lines, " ".join([f"The lesion {place}.", *dict.fromkeys(moves), *gaps]), *effects]
 
 
 def _found(search: Search, bundle: Bundle) -> str:
@@ -71,21 +76,25 @@ def _nearness(search: Search, tract: Tract) -> str:
     nearest = [z for z, row in parts.items() if row["lesion_min_mm"] <= whole["lesion_min_mm"]]
     fibres = f" ({', '.join(nearest)} fibres)" if nearest else ""
     has_margin = whole.get("margin_mm", math.nan) > 0
+    if INTERRUPTED in search.effects.get(tract.key(), []):
+        return f"There is no margin to the {name}."
     if not whole["streamlines"]:
         text = f"The {name} was not found, so its distance is unknown."
     elif whole["in_lesion"]:
         counts = "{in_lesion:,} of the {streamlines:,}".format(**whole)
         text = f"It is entered by {counts} streamlines of the {name}{fibres}."
-    elif has_margin:
+    elif has_margin or whole.get("margin_low_mm") == 0:
         text = (
-            f"The margin to the {name} is {_mm(whole['margin_mm'])} mm, with a range of "
-            f"{_range(whole, ' to ')} mm. Its nearest streamline comes within "
-            f"{_mm(whole['lesion_min_mm'])} mm{fibres}."
+            f"The margin to the {name} is {millimetres(whole['margin_mm'])} mm, with a range of "
+            f"{margin_range(whole, ' to ')} mm. Its nearest streamline comes within "
+            f"{millimetres(whole['lesion_min_mm'])} mm{fibres}."
         )
     else:
-        text = f"The {name} comes within {_mm(whole['lesion_min_mm'])} mm of it{fibres}."
+        text = f"The {name} comes within {millimetres(whole['lesion_min_mm'])} mm of it{fibres}."
     if whole["lesion_p5_mm"] > 0 and not has_margin:
-        text += f" 95% of those streamlines stay {_mm(whole['lesion_p5_mm'])} mm or more away."
+        text += (
+            f" 95% of those streamlines stay {millimetres(whole['lesion_p5_mm'])} mm or more away."
+        )
     if other:
         text += _others(other, whole, bundle)
     if whole["streamlines"] and (weak := [zone for zone, row in parts.items() if is_weak(row)]):
@@ -99,19 +108,8 @@ def _others(other: Row, whole: Row, bundle: Bundle) -> str:
     if other["in_lesion"]:
         return f" Of the other streamlines {which}, {other['in_lesion']:,} enter the lesion."
     if other["streamlines"] and not other["lesion_min_mm"] >= whole["lesion_min_mm"]:
-        return f" Other streamlines {which} come within {_mm(other['lesion_min_mm'])} mm."
+        return f" Other streamlines {which} come within {millimetres(other['lesion_min_mm'])} mm."
     return ""
-
-
-def _mm(distance: float) -> str:
-    """Rounded down, so that a margin is never overstated."""
-    return NOTHING if math.isnan(distance) else f"{math.floor(distance * 10 + 1e-6) / 10:.1f}"
-
-
-def _range(row: Row, joint: str) -> str:
-    if math.isnan(row["margin_mm"]):
-        return NOTHING
-    return f"{_mm(row['margin_low_mm'])}{joint}{_mm(row['margin_high_mm'])}"
 
 
 def _number(value: float) -> str:
@@ -130,11 +128,13 @@ def _cells(row: Row, bundle: Bundle, sampled: bool) -> dict[str, str]:
             cells["Grade"] = NOTHING * graded
     if "in_lesion" in row:
         if sampled:
-            cells["Margin (mm)"] = _mm(row["margin_mm"]) if graded else ""
-            cells["Range (mm)"] = _range(row, "–") if graded else ""
-        cells["Lesion gap (mm)"] = "enters" if row["in_lesion"] else _mm(row["lesion_min_mm"])
+            cells["Margin (mm)"] = millimetres(row["margin_mm"]) if graded else ""
+            cells["Range (mm)"] = margin_range(row, "–") if graded else ""
+        cells["Lesion gap (mm)"] = (
+            "enters" if row["in_lesion"] else millimetres(row["lesion_min_mm"])
+        )
         if not sampled:
-            cells["5% gap (mm)"] = _mm(row["lesion_p5_mm"])
+            cells["5% gap (mm)"] = millimetres(row["lesion_p5_mm"])
     cells["Streamlines"] = f"{row['streamlines']:,}"
     if "share" in row:
         cells["Share"] = _percent(row["share"])
@@ -149,7 +149,10 @@ def _cells(row: Row, bundle: Bundle, sampled: bool) -> dict[str, str]:
 
 def _line(search: Search, tract: Tract, part: str, style: Style) -> Line:
     row, is_zone, problem = search.rows[tract.key(part)], part in tract.bundle.parts, ""
-    if part != OTHER and not row["streamlines"]:
+    effects = search.effects.get(tract.key(part), [])
+    if INTERRUPTED in effects:
+        problem, effects = INTERRUPTED, []
+    elif part != OTHER and not row["streamlines"]:
         problem = "not found"
     elif is_zone and is_sparse(row):
         problem = "very few"
@@ -158,7 +161,9 @@ def _line(search: Search, tract: Tract, part: str, style: Style) -> Line:
     title = "Whole tract" if part == WHOLE else style.title
     colour = style.colour if is_zone or (part == WHOLE and not tract.bundle.parts) else None
     cells = _cells(row, tract.bundle, search.options.sampled)
-    return Line(title, colour, problem, list(cells.values()))
+    return Line(
+        title, colour, problem, list(cells.values()), ", ".join(effect_phrases(effects, row))
+    )
 
 
 def tables(search: Search) -> dict[str, list[TractTable]]:
@@ -175,7 +180,7 @@ def tables(search: Search) -> dict[str, list[TractTable]]:
             )
             for tract in search.tracts_of(bundle)[::order]
         ]
-    return found
+    return found | lesion_tables(search)
 
 
 def key(search: Search) -> str:
@@ -211,6 +216,11 @@ def key(search: Search) -> str:
         sentences.append(
             "The lesion gap is that of the nearest streamline; 5% of the streamlines come within "
             "the 5% gap."
+        )
+    if search.effects:
+        sentences.append(
+            "Displacement is estimated by comparing the fibres around the lesion with those of the "
+            "other side. An interrupted part cannot be followed past the lesion."
         )
     if search.options.bootstrap:
         sentences.append("Confidence, from 0 to 1, is how much of a path repeats with added noise.")

@@ -54,8 +54,8 @@ class Tumour:
     >>> scan = sims.crossing(90, length=60, radius=5)
     >>> tumour = sims.Tumour((8, 8, 0), 7)
     >>> data, labels = tumour.grow(scan.data, scan.gtab, scan.affine)
-    >>> bool(tumour.gap(tumour.moved([[6.0, 6, 0]]))[0] > -0.5), sorted(set(labels.ravel().tolist()))
-    (True, [0, 1, 2])
+    >>> print(data.shape == scan.data.shape, labels.max(), tumour.gap([8, 8, 0]) < 0)
+    True 2 True
     """
 
     origin: tuple[float, float, float]

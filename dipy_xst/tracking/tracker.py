@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -126,6 +127,13 @@ class Tracker:
             mask = voxels_of(mask, grid)
         getter = XSTDirectionGetter(model, data, mask=mask, preset=settings)
         return cls(getter, criterion, affine, nbr_threads=nbr_threads)
+
+    def with_settings(self, **changes: Any) -> "Tracker":
+        """A tracker of the same scan and rules, with another step, length or dispersion."""
+        settings, threads = replace(self.settings, **changes), self._threads_asked
+        return type(self)(
+            self.getter, self.criterion, self.affine, settings=settings, nbr_threads=threads
+        )
 
     def track(self, seeds: Any, **options: Any) -> Tracks:
         """Track `seeds` and return all that is kept. The options are those of `batches`."""

@@ -24,7 +24,8 @@ class BundlesFlow(Command):
         dwi: str,
         *,
         bundles: Sequence[str] = ("cst",),
-        lesion: str | None = None,
+        lesion: str | Sequence[str] | None = None,
+        oedema: str | None = None,
         t1: str | None = None,
         register_t1: bool = True,
         drawn_on: Literal["scan", "t1"] | None = None,
@@ -62,7 +63,11 @@ class BundlesFlow(Command):
         bundles : list of str, optional
             The names of built-in bundles, or TOML files that define your own.
         lesion : str, optional
-            A region to measure each bundle's distance to.
+            A region to measure each bundle's distance to. Give it again for another lesion. Each
+            lesion, and each label of a label image, also gets a margin of its own.
+        oedema : str, optional
+            The lesion's oedema, such as tumour.nii.gz:labels=2. By default it is the label that
+            is named so or wraps the others, with what the scan shows.
         t1 : str, optional
             An anatomical image for the backdrop. The regions that were drawn on it move with it.
         register_t1 : bool, optional

@@ -33,6 +33,7 @@ class CohortFlow(Command):
         group_by: str | None = None,
         measure: Sequence[str] = (),
         keep_unreliable: bool = False,
+        anatomy: bool = True,
         scheduler: str | None = None,
         scheduler_timeout: float | None = None,
         worker_timeout: float | None = None,
@@ -81,6 +82,8 @@ class CohortFlow(Command):
             volume_mm3, fa and md of cst, leg, hand and face.
         keep_unreliable : bool, optional
             Let results that are marked unreliable into the statistics.
+        anatomy : bool, optional
+            Use each subject's T1 and lesion masks, from the study or its derivatives.
         scheduler : str, optional
             The address of a running Dask scheduler. By default a local cluster is started.
         scheduler_timeout : float, optional
@@ -127,6 +130,7 @@ class CohortFlow(Command):
             group_by=group_by,
             measures=measure or CohortOptions.measures,
             keep_unreliable=keep_unreliable,
+            anatomy=anatomy,
             scheduler=scheduler,
             nbr_workers=nbr_workers,
             scheduler_timeout=scheduler_timeout,

@@ -12,6 +12,7 @@ Parameter                     Command line
 ``step: float | None = None`` ``--step STEP``
 ``mode: Literal["a", "b"]``   ``--mode {a,b}``
 ``keep: Sequence[str] = ()``  ``--keep A B``, and ``--keep A --keep B``
+``of: str | Sequence[str]``   ``--of A --of B``, one value each time
 ``fast: bool = False``        ``--fast``
 ``plot: bool = True``         ``--no_plot``; ``bool | None`` gives both switches
 ============================  ==========================================================
@@ -68,7 +69,9 @@ class CommandParser(argparse.ArgumentParser):
         if default is parameter.empty and parameter.kind is not parameter.KEYWORD_ONLY:
             self.add_argument(name, metavar=name.upper(), help=text, **options)
             return
-        if "nargs" in options:
+        if "nargs" in options and str in _alternatives(hint):
+            options = {"action": "append"}  # so that it cannot swallow a positional argument
+        elif "nargs" in options:
             options["action"] = "extend"
         if default not in (parameter.empty, None, "", (), []) and "default" not in text.lower():
             shown = " ".join(map(str, default)) if "nargs" in options else str(default)

@@ -17,6 +17,8 @@ from dipy_xst.core import Grid, Region, Scan, Sphere, Volume
 from dipy_xst.core.region import Piece
 from dipy_xst.io.images import open_image
 from dipy_xst.io.inputs import is_file
+from dipy_xst.io.regions import Labels, read_labelled
+from dipy_xst.pipelines.bundles.lesions import name_lesions
 from dipy_xst.pipelines.bundles.spaces import marked_grids, space_of
 from dipy_xst.quality.findings import Finding
 
@@ -34,6 +36,7 @@ class Drawing:
     region: Region
     stated: Space | None
     marked: list[Grid]  # of its files that an earlier run wrote
+    labels: Sequence[Labels] = ()  # of each of a lesion's pieces
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,8 @@ class Inputs:
     scan: Scan
     t1: Volume | None
     mask: Drawing | None
-    lesion: Drawing | None
+    lesions: list[Drawing]
+    oedema: Drawing | None
     regions: dict[RegionKey, Drawing]
     exclude: list[Drawing]
     t1_warnings: list[str]
@@ -59,7 +63,8 @@ def split_space(spec: str | Path) -> tuple[str, Space | None]:
 
 def region_specs(options: BundleOptions) -> list[str]:
     """The text of every region that `options` name."""
-    specs = (options.mask, options.lesion, *options.regions.values(), *options.exclude)
+    specs = [options.mask, *options.lesions, options.oedema]
+    specs += [*options.regions.values(), *options.exclude]
     return [split_space(spec)[0] for spec in specs if spec]
 
 
@@ -69,19 +74,23 @@ def read_inputs(dwi: str | Path, bundles: Sequence[Bundle], options: BundleOptio
     scan, t1 = io.read_scan(dwi, options), _read_t1(options.t1) if options.t1 else None
     grids = [scan.grid, t1.grid] if t1 else [scan.grid]
 
-    def read(name: str, given: str | Path) -> Drawing:
+    def read(name: str, given: str | Path, labelled: bool = False) -> Drawing:
         spec, stated = split_space(given)
         stated = stated or options.drawn_on
         if stated == "t1" and t1 is None:
             raise ValueError(f"{spec}: is said to be drawn on the T1, so give that image with --t1")
         marked = marked_grids(io.region_files(spec), scan.grid)
-        return Drawing(name, io.read_region(spec, grids), stated, marked)
+        region, labels = (
+            read_labelled(spec, grids) if labelled else (io.read_region(spec, grids), [])
+        )
+        return Drawing(name, region, stated, marked, labels)
 
     return Inputs(
         scan,
         t1,
         read("mask", options.mask) if options.mask else None,
-        read("lesion", options.lesion) if options.lesion else None,
+        [read("lesion", spec, labelled=True) for spec in options.lesions],
+        read("oedema", options.oedema) if options.oedema else None,
         {keys[name]: read(name, spec) for name, spec in options.regions.items()},
         [read("excluded region", spec) for spec in options.exclude],
         [f"{options.t1}: {text}" for text in open_image(options.t1).warnings] if options.t1 else [],
@@ -100,18 +109,23 @@ def place_inputs(inputs: Inputs, t1_to_scan: np.ndarray) -> tuple[Drawings, np.n
     """What the user drew, in the scan's world; and their mask, if any, on the scan's grid."""
     grid = inputs.scan.grid
     placer = _Placer(grid, inputs.t1.grid if inputs.t1 else None, t1_to_scan)
-    lesion = mask = None
-    if inputs.lesion:
-        lesion = placer.place(inputs.lesion, sets_margin=True).as_volume(grid)
+    placed = [placer.place(drawing, sets_margin=True) for drawing in inputs.lesions]
+    whole, mask = Region.union(placed), None
+    labels = [own for drawing in inputs.lesions for own in drawing.labels]
+    given = placer.place(inputs.oedema, sets_margin=True) if inputs.oedema else None
+    lesions = name_lesions(list(zip(whole.pieces, labels, strict=True)), given, grid)
+    wet = [given] if given else [Region.of(each.mask) for each in lesions if each.is_oedema]
     if inputs.mask and not (mask := placer.place(inputs.mask).centres_on(grid)).any():
         raise ValueError(f"{inputs.mask.region.source}: is too small for a mask of the brain")
     drawings = Drawings(
         inputs.t1.moved(t1_to_scan) if inputs.t1 else None,
-        lesion,
+        whole.as_volume(grid) if placed else None,
         {key: placer.place(drawing) for key, drawing in inputs.regions.items()},
         [placer.place(drawing) for drawing in inputs.exclude],
         placer.moves,
         [*map(Finding, inputs.t1_warnings), *placer.findings],
+        lesions,
+        Region.union(wet) if wet else None,
     )
     return drawings, mask
 

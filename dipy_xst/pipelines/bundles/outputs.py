@@ -10,9 +10,11 @@ import numpy as np
 from nibabel.streamlines import Tractogram
 
 from dipy_xst import io
+from dipy_xst.align import PreparedScan
 from dipy_xst.bundles import WHOLE, Bundle, BundleOptions, Key, Search
 from dipy_xst.bundles.names import label
 from dipy_xst.bundles.options import TractFormat
+from dipy_xst.core import Volume
 from dipy_xst.io.outputs import software_versions
 from dipy_xst.io.placement import scan_mark
 from dipy_xst.pipelines.bundles.prepare import PREPARED
@@ -20,18 +22,22 @@ from dipy_xst.pipelines.bundles.result import FORMAT_VERSION, SUMMARY, BundleRes
 
 logger = logging.getLogger(__name__)
 
-REPORT, MEASURES = "report.html", "measures.csv"
-FRINGE = "fringe"
+REPORT, MEASURES, LESIONS = "report.html", "measures.csv", "lesions.csv"
+LESIONS_VERSION = 1
+FRINGE, STOPPED = "fringe", "stopped"
+OEDEMA_LABEL, UNDRAWN_LABEL = 1, 2  # of maps/abnormal
 VOLUME = re.compile(r"(regions|maps)/\w+\.nii\.gz")
 
 
 def output_names(bundles: Sequence[Bundle], options: BundleOptions) -> list[str]:
     """The files of a run, relative to its folder. The summary is last."""
-    tracts, regions, maps = [], [], ["fa", "md", "to_template", *["t1_aligned"] * bool(options.t1)]
+    tracts, regions = [], []
+    maps = ["fa", "md", "to_template", "abnormal", *["t1_aligned"] * bool(options.t1)]
     for bundle in bundles:
         for side in bundle.sides:
             tracts += [Key(bundle.name, side, part).name for part in bundle.all_parts]
             tracts += [label(bundle.name, FRINGE, side)] * options.sampled
+            tracts += [label(bundle.name, STOPPED, side)] * bool(options.lesion)
             regions += [label(bundle.name, name, side) for name in bundle.placed]
             maps += [label(bundle.name, "probability", side)] * options.maps_probability
     regions += ["brain", *["lesion"] * bool(options.lesion)]
@@ -39,6 +45,7 @@ def output_names(bundles: Sequence[Bundle], options: BundleOptions) -> list[str]
         *(f"{name}.{options.tract_format}" for name in tracts),
         *(f"regions/{name}.nii.gz" for name in regions),
         *(f"maps/{name}.nii.gz" for name in maps),
+        *[LESIONS] * bool(options.lesion),
         *(PREPARED, MEASURES, REPORT, SUMMARY),
     ]
 
@@ -49,10 +56,11 @@ def earlier_names(out_dir: Path) -> set[str]:
         result = BundleResult.load(out_dir)
     except ValueError:
         return set()
-    stems = [n for key in result.rows for n in (key.name, label(key.bundle, FRINGE, key.side))]
+    stems = [key.name for key in result.rows]
+    stems += [label(k.bundle, word, k.side) for k in result.rows for word in (FRINGE, STOPPED)]
     names = [name for name in stems if re.fullmatch(r"\w+", name)]
     known = {f"{name}.{kind}" for name in names for kind in get_args(TractFormat)}
-    known |= {PREPARED, MEASURES, REPORT, SUMMARY}
+    known |= {PREPARED, MEASURES, LESIONS, REPORT, SUMMARY}
     return {name for name in map(str, result.files) if name in known or VOLUME.fullmatch(name)}
 
 
@@ -63,6 +71,8 @@ def save_search(folder: Path, search: Search, result: BundleResult) -> None:
         named = {tract.key(part).name: tractogram for part, tractogram in tract.parts.items()}
         if tract.fringe:
             named[label(tract.bundle.name, FRINGE, tract.side)] = tract.fringe[WHOLE]
+        if tract.stopped:
+            named[label(tract.bundle.name, STOPPED, tract.side)] = tract.stopped[WHOLE]
         for name, tractogram in named.items():
             path = folder / f"{name}.{search.options.tract_format}"
             bare = Tractogram(tractogram.streamlines, affine_to_rasmm=np.eye(4))
@@ -75,13 +85,27 @@ def save_search(folder: Path, search: Search, result: BundleResult) -> None:
     io.write_csv(
         folder / MEASURES, [labels | _columns(k, search) | row for k, row in search.rows.items()]
     )
+    if result.lesions:
+        version = {"format_version": LESIONS_VERSION}
+        io.write_csv(folder / LESIONS, [row | version for row in result.lesions])
     save_summary(folder, result, _record(search))
 
 
 def _columns(key: Key, search: Search) -> dict[str, Any]:
     part = key.bundle if key.part == WHOLE else key.part
     names = {"bundle": key.name, "side": key.side, "part": part, "definition": key.bundle}
-    return names | {"format_version": FORMAT_VERSION, "grade": search.grades.get(key, "")}
+    words = {"grade": search.grades.get(key, "")}
+    if search.drawings.lesion:
+        words["effects"] = ", ".join(search.effects.get(key, []))
+    return names | {"format_version": FORMAT_VERSION} | words
+
+
+def _abnormal(prepared: PreparedScan) -> Volume:
+    labels, template = np.zeros(prepared.grid.shape, np.uint8), prepared.template
+    for value, voxels in ((OEDEMA_LABEL, template.oedema), (UNDRAWN_LABEL, template.undrawn)):
+        if voxels is not None:
+            labels[voxels] = value
+    return prepared.volume(labels)
 
 
 def _save_volumes(folder: Path, search: Search) -> None:
@@ -92,6 +116,7 @@ def _save_volumes(folder: Path, search: Search) -> None:
         "maps/fa": prepared.volume(prepared.fa),
         "maps/md": prepared.volume(prepared.md),
         "maps/to_template": prepared.to_template(),
+        "maps/abnormal": _abnormal(prepared),
         "maps/t1_aligned": search.drawings.t1,
     }
     for tract in search.tracts:
@@ -129,6 +154,11 @@ def _record(search: Search) -> dict[str, Any]:
             "t1_match": search.t1_match,
             "t1_to_scan": prepared.t1_to_scan,
             "moves": search.drawings.moves,
+        },
+        "moved_regions_mm": {
+            label(tract.bundle.name, name, tract.side): distance
+            for tract in search.tracts
+            for name, distance in tract.moved.items()
         },
         "counts": {label(tract.bundle.name, tract.side): tract.counts for tract in search.tracts},
     }

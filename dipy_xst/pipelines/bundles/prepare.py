@@ -37,7 +37,8 @@ def prepare_scan(dwi: str | Path, *, options: BundleOptions = DEFAULT_OPTIONS) -
     dwi : str or Path
         A diffusion scan of the whole brain.
     options : BundleOptions, optional
-        How to read it, and its `mask`, `t1`, `lesion`, `correct_motion` and `prepared`.
+        How to read it, and its `mask`, `t1`, `lesion`, `oedema`, `correct_motion` and
+        `prepared`.
 
     Returns
     -------
@@ -84,11 +85,14 @@ def prepare(
         fa, md, directions, mean = _maps(scan, mask)
 
     ignore = Region.of(drawings.lesion).centres_on(scan.grid) if drawings.lesion else None
-    if kept := stages.kept("template", stages.fingerprints["motion"], ignore):
+    oedema = drawings.oedema.centres_on(scan.grid) if drawings.oedema else None
+    if kept := stages.kept("template", stages.fingerprints["motion"], ignore, oedema):
         template = kept.template
     else:
         logger.info("Registering the template.")
-        template = register_template(fa, md, mean, mask, scan.affine, ignore=ignore)
+        template = register_template(
+            fa, md, mean, mask, scan.affine, ignore=ignore, directions=directions, oedema=oedema
+        )
     prepared = PreparedScan(
         scan, mask, fa, md, directions, mean, motion, options.correct_motion,
         template, t1_to_scan, stages.fingerprints,

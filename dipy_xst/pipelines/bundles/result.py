@@ -46,6 +46,11 @@ class BundleResult:
         How well each repeats within the run. A single pass has none.
     notes : list of str
         The limits of the scan's protocol. They do not change the status.
+    effects : dict of (bundle, side, part) to list of str
+        What the lesion has done to each part that it has touched: "interrupted", "partly
+        interrupted", "in the lesion", "displaced" or "in oedema".
+    lesions : list of dict
+        The rows of ``lesions.csv``: the distances of each part to each lesion and label.
     """
 
     out_dir: Path
@@ -58,6 +63,8 @@ class BundleResult:
     rows: dict[Key, Row] = field(default_factory=dict, repr=False)
     grades: dict[Key, str] = field(default_factory=dict, repr=False)
     notes: list[str] = field(default_factory=list)
+    effects: dict[Key, list[str]] = field(default_factory=dict, repr=False)
+    lesions: list[dict[str, Any]] = field(default_factory=list, repr=False)
 
     @classmethod
     def of(cls, search: Search, out_dir: Path, files: list[str]) -> Self:
@@ -69,7 +76,7 @@ class BundleResult:
         warnings, rows = [finding.text for finding in search.findings], search.rows
         return cls(
             out_dir, files, search.status, warnings, _flat(rows), profiles, search.lesion_side,
-            rows, search.grades, search.notes,
+            rows, search.grades, search.notes, search.effects, _lesion_rows(search),
         )  # fmt: skip
 
     @classmethod
@@ -85,6 +92,7 @@ class BundleResult:
                 raise ValueError
             rows = {Key(*map(row.pop, Key._fields)): row for row in summary["rows"]}
             grades = {key: row.pop("grade") for key, row in rows.items() if "grade" in row}
+            effects = {key: row.pop("effects") for key, row in rows.items() if "effects" in row}
             return cls(
                 Path(out_dir),
                 list(summary["files"]),
@@ -99,6 +107,8 @@ class BundleResult:
                 {key: _numbers(row) for key, row in rows.items()},
                 grades,
                 list(summary.get("notes", [])),
+                effects,
+                [_numbers(row) for row in summary.get("lesions", [])],
             )
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             message = f"{path}: is not a summary of dipy_xst in a format up to {FORMAT_VERSION}"
@@ -108,9 +118,21 @@ class BundleResult:
 def save_summary(folder: Path, result: BundleResult, record: dict[str, Any]) -> None:
     """Write `result` into `folder`, with the `record` of how it was made."""
     own = {f.name: getattr(result, f.name) for f in fields(result) if f.name != "out_dir"}
-    grades = {key: {"grade": grade} for key, grade in own.pop("grades").items()}
-    own["rows"] = [key._asdict() | grades.get(key, {}) | row for key, row in result.rows.items()]
+    words = {"grade": own.pop("grades"), "effects": own.pop("effects")}
+    own["rows"] = [
+        key._asdict() | {name: of[key] for name, of in words.items() if key in of} | row
+        for key, row in result.rows.items()
+    ]
     io.write_json(folder / SUMMARY, {"format_version": FORMAT_VERSION, **record, **own})
+
+
+def _lesion_rows(search: Search) -> list[dict[str, Any]]:
+    return [
+        {"lesion": lesion.name, "is_oedema": lesion.is_oedema, "place": place}
+        | {"lesion_mm3": lesion.mask.volume_mm3, **key._asdict(), **row}
+        for lesion, place, rows in search.lesions
+        for key, row in rows.items()
+    ]
 
 
 def _flat(rows: Mapping[Key, Row]) -> dict[str, float]:

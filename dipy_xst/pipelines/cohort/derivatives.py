@@ -20,7 +20,7 @@ from dipy_xst.bundles.names import label
 from dipy_xst.io.bids import BidsScan
 from dipy_xst.io.bids_names import entities
 from dipy_xst.io.inputs import extension
-from dipy_xst.pipelines.bundles.outputs import FRINGE
+from dipy_xst.pipelines.bundles.outputs import FRINGE, STOPPED
 from dipy_xst.pipelines.cst import CST
 
 logger = logging.getLogger(__name__)
@@ -74,7 +74,7 @@ def _entities() -> dict[str, tuple[list[str], str]]:
     names["regions/brain"] = ["label-brain"], "mask"
     for side, hemisphere in HEMISPHERES.items():
         tracts = {Key(CST, side, part).name: [CST, part] for part in bundle.parts}
-        tracts |= {label(CST, name, side): [name] for name in (OTHER, FRINGE)}
+        tracts |= {label(CST, name, side): [name] for name in (OTHER, FRINGE, STOPPED)}
         for stem, words in (tracts | {Key(CST, side, WHOLE).name: [CST]}).items():
             names[stem] = [f"tract-{_label(words)}", f"hemi-{hemisphere}"], "tractogram"
         # BIDS allows no hemi entity in the name of a diffusion scan's mask.

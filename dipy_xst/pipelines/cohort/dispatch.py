@@ -102,6 +102,7 @@ class Dispatcher:
         self.running: list[Attempt] = []
         self.overdue: list[Attempt] = []  # given up, but a thread cannot be stopped from outside
         self.losses: Counter[Path] = Counter()  # of workers, by the job's folder
+        self.prepared: set[Path] = set()  # the scans of which a job has ended
         self.worker_freed = False
 
     def run(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, str]]:
@@ -115,13 +116,23 @@ class Dispatcher:
                 a for a in self.overdue if not a.task.done() and a.worker in self.workers.known
             ]
             taken = Counter(attempt.worker for attempt in (*self.running, *self.overdue))
-            for address in self.workers.free(taken)[: len(self.waiting)]:
-                self.running.append(self._submit(self.waiting.popleft(), address))
+            for address in self.workers.free(taken):
+                if job := self._next():
+                    self.running.append(self._submit(job, address))
             self.workers.check_wait(working=bool(self.running))
             time.sleep(POLL_INTERVAL)
             for attempt in list(self.running):
                 if (cause := self._check(attempt)) is not None:
+                    self.prepared.add(attempt.job.scan.dwi)
                     yield attempt.job, cause
+
+    def _next(self) -> Job | None:
+        """A scan's other methods wait for its first, which prepares it for them all."""
+        preparing = {attempt.job.scan.dwi for attempt in self.running} - self.prepared
+        job = next((job for job in self.waiting if job.scan.dwi not in preparing), None)
+        if job:
+            self.waiting.remove(job)
+        return job
 
     def _submit(self, job: Job, address: str) -> Attempt:
         # As bytes, the job is opaque to the scheduler, which then needs nothing of ours.

@@ -17,6 +17,7 @@ COLUMNS = {
     "Tract": (WHOLE, "streamlines", "{:,.0f}"),
     **{part.title: (name, "streamlines", "{:,.0f}") for name, part in BUNDLE.parts.items()},
 }
+MARGIN = {"Least margin, mm": (WHOLE, "margin_low_mm", "{:.2f}")}
 MAPS = {"fa": "FA", "md": "MD in mm²/s"}
 
 
@@ -31,21 +32,27 @@ def write_index(
     profiles: Profiles,
 ) -> None:
     """Write the page. `basis` says which scans the statistics rest on."""
+    margins = any(_has_lesion(outcome) for outcome in outcomes)
+    columns = COLUMNS | (MARGIN if margins else {})
     entries = [
-        Entry(o.scan, o.method, o.status, o.messages, report_of(o, out_dir), _cells(o))
+        Entry(o.scan, o.method, o.status, o.messages, report_of(o, out_dir), _cells(o, columns))
         for o in outcomes
     ]
-    page = Index(study, notes, list(COLUMNS), entries, basis, tests, _panels(profiles))
+    page = Index(study, notes, list(columns), entries, basis, tests, _panels(profiles))
     with io.atomic_path(out_dir / INDEX) as temporary:
         temporary.write_text(render(page), encoding="utf-8", errors="replace")
 
 
-def _cells(outcome: ScanOutcome) -> list[str]:
+def _has_lesion(outcome: ScanOutcome) -> bool:
+    return f"{Key(BUNDLE.name, 'left', WHOLE).name}_lesion_min_mm" in outcome.measures
+
+
+def _cells(outcome: ScanOutcome, columns: dict[str, tuple[str, str, str]]) -> list[str]:
     def shown(side: str, part: str, name: str, style: str) -> str:
         return style.format(value_of(outcome, side, part, name)).replace("nan", "–")
 
     return [
-        " / ".join(shown(side, *column) for side in BUNDLE.sides) for column in COLUMNS.values()
+        " / ".join(shown(side, *column) for side in BUNDLE.sides) for column in columns.values()
     ]
 
 

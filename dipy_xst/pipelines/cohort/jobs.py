@@ -18,16 +18,17 @@ from typing import Any
 from dipy_xst import __version__, io
 from dipy_xst.io.bids import BidsScan
 from dipy_xst.pipelines.bundles import BundleResult
+from dipy_xst.pipelines.bundles.prepare import PREPARED
 from dipy_xst.pipelines.bundles.result import SUMMARY
 from dipy_xst.pipelines.cohort.derivatives import link_results, run_folder
 from dipy_xst.pipelines.cst import CstOptions
 
 RECORD = "job.json"
 FORMAT_VERSION = 2
-INPUTS = ("dwi", "bvals", "bvecs", "mask")
+INPUTS = ("dwi", "bvals", "bvecs", "mask", "t1", "oedema")
 PER_SCAN_OPTIONS = (
     *("bvals", "bvecs", "mask", "prepared"),
-    *("t1", "drawn_on", "lesion", "regions", "exclude"),
+    *("t1", "drawn_on", "lesion", "oedema", "regions", "exclude"),
 )
 NULL_HANDLER = logging.NullHandler()
 
@@ -42,6 +43,7 @@ class Job:
     options: CstOptions
     out_dir: Path
     libraries: dict[str, str]  # the version of each
+    methods: tuple[str, ...] = ()  # all that the scan is run with
 
     @property
     def folder(self) -> Path:
@@ -53,14 +55,22 @@ class Job:
 
     @property
     def inputs(self) -> dict[str, Path]:
-        return {role: path for role in INPUTS if (path := getattr(self.scan, role))}
+        lesions = {f"lesion {n}": path for n, path in enumerate(self.scan.lesions, start=1)}
+        return {role: path for role in INPUTS if (path := getattr(self.scan, role))} | lesions
 
     @property
     def scan_options(self) -> CstOptions:
         scan, frame = self.scan, self.scan.bvec_frame or self.options.bvec_frame
+        lesions, oedema = list(map(self._drawn, scan.lesions)), scan.oedema
         return replace(
-            self.options, bvals=scan.bvals, bvecs=scan.bvecs, mask=scan.mask, bvec_frame=frame
-        )
+            self.options, bvals=scan.bvals, bvecs=scan.bvecs, mask=scan.mask, bvec_frame=frame,
+            t1=scan.t1, lesion=lesions, oedema=oedema and self._drawn(oedema),
+        )  # fmt: skip
+
+    def _drawn(self, mask: Path) -> str:
+        """A mask's folder tells the image that it was drawn on, whatever its grid."""
+        on_scan = mask.parent.name == "dwi" or "_space-dwi_" in mask.name
+        return f"{mask}@{'scan' if on_scan or not self.scan.t1 else 't1'}"
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -116,12 +126,21 @@ def _execute(job: Job, process: Process, threads: int) -> None:
         else:
             leftover.unlink(missing_ok=True)
     inputs = {role: _identity(path) for role, path in job.inputs.items()}
-    options = replace(job.scan_options, nbr_threads=threads)
+    options = replace(job.scan_options, nbr_threads=threads, prepared=_prepared(job))
     result = process(job.scan.dwi, job.folder, options=options, force=True)
     # Linking changes a file's status, so it comes before that is recorded.
     _set_links(job, result.files)
     outputs = {name: _identity(job.folder / name) for name in result.files}
     _write(job, settings=job.settings, libraries=job.libraries, inputs=inputs, outputs=outputs)
+
+
+def _prepared(job: Job) -> Path | None:
+    """The prepared scan of another method's current result."""
+    for method in job.methods:
+        other = replace(job, options=replace(job.options, method=method))
+        if (other.folder / PREPARED).is_file() and is_finished(other):
+            return other.folder / PREPARED
+    return None
 
 
 def forget(job: Job) -> None:

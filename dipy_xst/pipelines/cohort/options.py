@@ -36,6 +36,8 @@ class CohortOptions:
         What is tested, as ``PART_MEASURE``, such as "hand_streamlines".
     keep_unreliable : bool
         Let results that are marked unreliable into the statistics.
+    anatomy : bool
+        Use each subject's T1 and lesion masks, if the study has them.
     scheduler : str, optional
         The address of a Dask scheduler. By default a local cluster is started.
     nbr_workers : int
@@ -58,6 +60,7 @@ class CohortOptions:
     group_by: str | None = None
     measures: Sequence[str] = DEFAULT_MEASURES
     keep_unreliable: bool = False
+    anatomy: bool = True
     scheduler: str | None = None
     nbr_workers: int = 0
     scheduler_timeout: float | None = None

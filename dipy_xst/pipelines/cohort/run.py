@@ -62,7 +62,8 @@ def run_cohort(
     found, out_dir = read_study(study, options), Path(out_dir).resolve()
     files.claim_folder(out_dir, found.root, force)
     libraries = library_versions()
-    planned = [jobs.Job(scan, shared, out_dir, libraries) for scan, shared in found.to_track]
+    methods = tuple(dict.fromkeys(shared.method for _, shared in found.to_track))
+    planned = [jobs.Job(*pair, out_dir, libraries, methods) for pair in found.to_track]
     chosen = [job for job in planned if job.scan.subject in found.chosen]
     ended: dict[Path, str] = {}  # by folder: the cause of a failure, or an empty text
     try:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from dipy_xst.io.bids import BidsScan, PassedOver, find_scans
+from dipy_xst.io.bids import BidsScan, PassedOver, find_scans, with_anatomy
 from dipy_xst.io.participants import MISSING, Participants, read_participants, subject_label
 from dipy_xst.pipelines.cohort.options import CohortOptions, per_method
 from dipy_xst.pipelines.cst import CstOptions
@@ -42,6 +42,8 @@ def read_study(folder: str | Path, options: CohortOptions) -> Study:
         b0_threshold=options.cst.b0_threshold,
         passed_over=passed_over,
     )
+    if options.anatomy:
+        scans = [with_anatomy(root, scan) for scan in scans]
     to_track = _pair_with_methods(scans, options, passed_over)
     labels = {scan.subject for scan, _ in to_track}
     chosen = set(map(subject_label, options.participant_labels)) or labels
@@ -57,6 +59,11 @@ def read_study(folder: str | Path, options: CohortOptions) -> Study:
     notes: list[str] = []
     if bare := {path.name[len("sub-") :] for path in root.glob("sub-*") if path.is_dir()} - labels:
         notes.append(f"No diffusion scan was found for {_subjects(bare)}.")
+    if unused := sorted({mask.name for scan in scans for mask in scan.unused_masks}):
+        notes.append(
+            f"No margin is given to {_listed(unused)}: a lesion mask must lie in the space of "
+            "this study's own T1 or diffusion scan."
+        )
     if options.cst.bvec_frame and any(scan.bvec_frame for scan in scans):
         notes.append("bvec_frame is not applied to preprocessed scans whose frame is known.")
     participants, groups = _participants(root, options, notes), None

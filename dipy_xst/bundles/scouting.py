@@ -1,0 +1,102 @@
+"""Checking each region against the streamlines that join the others, and moving one if off."""
+
+from dataclasses import replace
+
+import numpy as np
+from nibabel.affines import from_matvec
+from scipy.spatial import KDTree
+
+from dipy_xst.align import PreparedScan
+from dipy_xst.bundles.course import Course
+from dipy_xst.bundles.sampling import seed_supply
+from dipy_xst.core import Region, Sphere, Volume
+from dipy_xst.tracking import Tracker
+
+SEEDS = 1000  # in the other regions, and as many in the end
+REACH = 20.0  # mm from a region's centre, beyond which a streamline is of another bundle
+GATHER = 5.0  # mm within which streamlines count as passing together
+FEWEST = 20  # streamlines that pass together, to show where the bundle is
+# A region is off if it catches less than this share. A waypoint in place catches 55 to 98%. A
+# start catches 15 to 55%, since its task is to tell the bundle from neighbours that pass the rest.
+WAYPOINT_SHARE, START_SHARE = 0.25, 0.05
+OWN_SHARE = 0.01  # a user's region may be meant to catch a small part
+
+
+def without(region: Region, core: Region | None, prepared: PreparedScan) -> Region:
+    """The scan's voxels in `region`, less those in a lesion's `core`."""
+    if core is None:
+        return region
+    voxels = region.centres_on(prepared.grid) & ~core.centres_on(prepared.grid)
+    return Region.of(prepared.volume(voxels))
+
+
+def scout(
+    course: Course,
+    prepared: PreparedScan,
+    tracker: Tracker,
+    *,
+    placed: dict[str, Region],
+    own: frozenset[str],
+    core: Region | None,
+) -> tuple[Course, dict[str, float]]:
+    """The course with at most one region moved, and the mm by which it was.
+
+    `placed` has the regions before the `core` was taken out of them. `own` names the user's.
+    """
+    bundle = course.bundle
+    if not bundle.through or not course.template.found_head:
+        return course, {}
+    for name in (*bundle.through, bundle.start):
+        if not len(points := placed[name].points()):
+            continue
+        centre = points.mean(axis=0)
+        lines = _witnesses(course, name, centre, prepared, tracker)
+        least = START_SHARE if name == bundle.start else WAYPOINT_SHARE
+        least = OWN_SHARE if name in own else least
+        if len(lines) < FEWEST or course.regions[name].entered_by(lines).mean() >= least:
+            continue
+        if (target := _passing_place(lines, centre, core)) is not None:
+            moved = placed[name].moved(from_matvec(np.eye(3), target - centre))
+            voxels = prepared.volume(moved.centres_on(prepared.grid) & prepared.mask)
+            regions = {**course.regions, name: without(Region.of(voxels), core, prepared)}
+            return replace(course, regions=regions), {name: float(np.linalg.norm(target - centre))}
+    return course, {}
+
+
+def _witnesses(
+    course: Course, name: str, centre: np.ndarray, prepared: PreparedScan, tracker: Tracker
+) -> list[np.ndarray]:
+    """Streamlines that join all the regions but `name`, and come near its `centre`."""
+    bundle, rng = course.bundle, np.random.default_rng(0)
+    others = [other for other in (bundle.start, *bundle.through) if other != name]
+    seeds = [
+        seed_supply(course.joined(names), prepared, rng, SEEDS, white_only)(SEEDS)
+        for names, white_only in ((others, False), (bundle.end, True))
+    ]
+    ball = Region((Sphere(centre, REACH),)).centres_on(prepared.grid)
+    include = [*(course.regions[other] for other in others), course.joined(bundle.ends)]
+    include.append(Region.of(Volume(ball, prepared.grid.affine)))
+    exclude = [course.regions[other] for other in bundle.exclude]
+    found = tracker.track(np.concatenate(seeds), include=include, exclude=exclude).tractogram
+    if not len(found):
+        return []
+    # An empty region has no centre to turn the streamlines by.
+    marked = {**course.regions, name: Region((Sphere(centre, GATHER),))}
+    lines, joins = replace(course, regions=marked).follow(found, trim_end=True)
+    return list(lines.streamlines[joins])
+
+
+def _passing_place(
+    lines: list[np.ndarray], centre: np.ndarray, core: Region | None
+) -> np.ndarray | None:
+    """Where most `lines` come nearest to `centre`, clear of the `core`; None if they scatter."""
+    wall = KDTree(core.points()) if core else None
+    nearest = []
+    for line in lines:
+        gaps = np.linalg.norm(line - centre, axis=1)
+        if wall:
+            gaps[np.isfinite(wall.query(line, distance_upper_bound=GATHER / 2)[0])] = np.inf
+        nearest.append(line[gaps.argmin()])
+    points = np.array(nearest)
+    group = max(KDTree(points).query_ball_point(points, GATHER), key=len)
+    return points[group].mean(axis=0) if len(group) >= FEWEST else None

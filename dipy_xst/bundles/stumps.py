@@ -1,0 +1,88 @@
+"""The fibres that set out along a bundle's course, and stop at a lesion."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from nibabel.streamlines import Tractogram
+from scipy import ndimage
+
+from dipy_xst.align import PreparedScan
+from dipy_xst.analysis import density_map
+from dipy_xst.bundles.definition import WHOLE
+from dipy_xst.bundles.extraction import Tract
+from dipy_xst.core import Region, Volume
+from dipy_xst.tracking import Tracker
+
+SEEDS = 4000
+STOP_DISTANCE = 5.0  # mm from a lesion, within which a streamline's end counts as stopped by it
+SEED_DISTANCE = 12.0  # mm from the lesion
+SLACK = 3.0  # mm by which two hemispheres' tracts differ
+ON_COURSE = 0.9  # of a stump's points
+SHORTEST = 10.0  # mm
+
+
+def find_stumps(
+    tract: Tract,
+    expected: Mapping[str, Sequence[np.ndarray]],
+    core: Volume,
+    prepared: PreparedScan,
+    tracker: Tracker,
+) -> dict[str, Tractogram]:
+    """For each part, streamlines from its start or its end to the `core`, in that order.
+
+    They keep to the part's own course, or to that `expected` from the other side.
+    """
+    grid, bundle = prepared.grid, tract.bundle
+    inside = Region.of(core).touched_on(grid)
+    distance = prepared.volume(ndimage.distance_transform_edt(~inside, grid.voxel_size))
+    visited = {
+        part: density_map([*lines, *tract.parts[part].streamlines], grid.affine, grid.shape) > 0
+        for part, lines in expected.items()
+    }
+    voxels = np.argwhere(visited[WHOLE] & ~inside & (distance.data <= SEED_DISTANCE))
+    halves = _towards(distance, voxels, tracker) if len(voxels) else []
+    stumps = {}
+    for part in expected:
+        ends = bundle.ends if part == WHOLE else [bundle.parts[part].region]
+        anchors = Region.union([tract.regions[name] for name in (bundle.start, *ends)])
+        lines = []
+        if halves and visited[part].any():
+            gaps = ndimage.distance_transform_edt(~visited[part], grid.voxel_size)
+            lines = _anchored(halves, anchors, prepared.volume(gaps <= SLACK))
+        stumps[part] = Tractogram(lines, affine_to_rasmm=np.eye(4))
+    return stumps
+
+
+def _towards(distance: Volume, voxels: np.ndarray, tracker: Tracker) -> list[np.ndarray]:
+    """Streamlines from seeds in `voxels` that end at the lesion, each turned to end there."""
+    rng = np.random.default_rng(0)
+    indices = rng.choice(voxels, SEEDS) + rng.uniform(-0.5, 0.5, (SEEDS, 3))
+    seeds = indices @ distance.affine[:3, :3].T + distance.affine[:3, 3]
+    lines = list(tracker.with_settings(min_length=SHORTEST).track(seeds).tractogram.streamlines)
+    if not lines:
+        return []
+    tips = distance.sample(np.array([(line[0], line[-1]) for line in lines]))
+    return [
+        line if last <= first else line[::-1]
+        for line, (first, last) in zip(lines, tips, strict=True)
+        if min(first, last) <= STOP_DISTANCE
+    ]
+
+
+def _anchored(lines: list[np.ndarray], anchors: Region, course: Volume) -> list[np.ndarray]:
+    """The stretch of each line from the `anchors` to its end, if that keeps to the `course`."""
+    points, cuts = np.concatenate(lines), np.cumsum([len(line) for line in lines])[:-1]
+    kept = []
+    at_anchor, on_course = (
+        np.split(v, cuts) for v in (anchors.contains(points), course.nearest(points))
+    )
+    for line, anchored, within in zip(lines, at_anchor, on_course, strict=True):
+        if not anchored.any():
+            continue
+        # Back from the lesion, as far as the first anchor that it meets reaches.
+        last = np.flatnonzero(anchored)[-1]
+        first = np.flatnonzero(np.r_[True, ~anchored[:last]])[-1]
+        long_enough = np.linalg.norm(line[-1] - line[first]) >= SHORTEST
+        if long_enough and within[first:].mean() >= ON_COURSE and within[-1]:
+            kept.append(line[first:])
+    return kept
