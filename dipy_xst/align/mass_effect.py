@@ -19,7 +19,7 @@ from dipy_xst.core import Grid, Volume
 SPACING = 2.5  # mm
 REACH = 45.0  # mm from a lesion, by which sulci and ventricles have taken up all of its push
 SHELL = (1.5, 20.0)  # mm from a lesion: nearer voxels are part lesion, and farther ones hardly move
-SHELL_FADE = 10.0  # mm over which a voxel's weight falls by e
+SHELL_FADE = 8.0  # mm over which a voxel's weight falls by e
 BACKGROUND = 7.5  # mm of blur; what is left after it is the same under any push
 TEMPLATE_WEIGHT = 0.5  # the template has no directions, and is not this person
 SHIFT_COST = 1e-3  # of correlation for each mm² by which the growth is off centre
@@ -78,7 +78,8 @@ def estimate_push(cores: np.ndarray, anatomy: Anatomy) -> Push:
         shell = _Shell(anatomy, known, points, distance)
         own = shell.inside[near]
         size, shift = _best_fit(shell, [move[own] for move in moves], carried[own])
-        back[near] += moves[size] + carried * shift
+        # Where nothing grew, a shift is only the difference between the hemispheres.
+        back[near] += moves[size] + carried * shift * min(2 * (1 - SIZES[size] ** 3), 1)
     return Push(Volume(back, grid.affine))
 
 

@@ -133,8 +133,12 @@ class Search:
         """The hemisphere, or "both", that holds the lesion; None if there is none."""
         if self.drawings.lesion is None:
             return None
-        share = self.prepared.template.left_share(self.drawings.lesion.points())
-        return "right" if share < BOTH_SIDES else "left" if share > 1 - BOTH_SIDES else "both"
+        masks = [each.mask for each in self.drawings.lesions if not each.is_oedema]
+        left_share = self.prepared.template.left_share
+        shares = [left_share(mask.points()) for mask in masks or [self.drawings.lesion]]
+        if max(shares) < BOTH_SIDES:
+            return "right"
+        return "left" if min(shares) > 1 - BOTH_SIDES else "both"
 
     def _review(self) -> Iterator[Finding]:
         template = self.prepared.template

@@ -46,7 +46,10 @@ def effect_sentences(search: Search, tract: Tract) -> str:
     if broken and INTERRUPTED not in words:
         sentences.append(f"Its {' and '.join(broken)} fibres are interrupted.")
     if row.get("stopped", 0) >= FEW_STREAMLINES and "margin_mm" in row:
-        sentences.append("Fibres that stop at the lesion count in its margin.")
+        whose = (
+            "its margin" if sentences else f"the margin to the {tract.bundle.spoken(tract.side)}"
+        )
+        sentences.append(f"Fibres that stop at the lesion count in {whose}.")
     return " ".join(sentences)
 
 

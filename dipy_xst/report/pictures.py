@@ -19,6 +19,7 @@ BACKDROP_SPACING = 1.25  # mm
 BACKDROP_MARGIN = 4.0  # mm
 RARE = 0.005  # single strays would otherwise paint the whole brain
 MOST_STUMPS = 150
+OUTLINE_COLOUR = "#ff9ec4"
 GAMMA = 0.7  # colour FA is otherwise too dark to print
 SIDE_COLOURS = {"left": "#7b3fb5", "right": "#3d8c40", "both": "#1f6fb2"}
 
@@ -83,6 +84,7 @@ class Pictures:
         template, volume = self.search.prepared.template, self.search.prepared.volume
         abnormal = {"Oedema": template.oedema, "Does not fit the template": template.undrawn}
         outlines = {n: volume(v) for n, v in abnormal.items() if v is not None and v.any()}
+        colours |= dict.fromkeys(outlines, OUTLINE_COLOUR)
         views = ("coronal", "axial", "sagittal")
         figure = viz.plot_tracts(
             lines, views=views, regions=outlines, colours=colours, **self._scenery()

@@ -60,6 +60,8 @@ def _concerned(search: Search, bundle: Bundle, where: str) -> list[Tract]:
     tracts = search.tracts_of(bundle)
     own = [search.rows[tract.key()]["lesion_min_mm"] for tract in tracts if tract.side == where]
     limit = own[0] if own and not math.isnan(own[0]) else math.inf
+    if any(INTERRUPTED in search.effects.get(t.key(), []) for t in tracts if t.side == where):
+        limit = 0
     return [
         tract
         for tract in tracts

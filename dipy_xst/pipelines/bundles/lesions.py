@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
@@ -21,23 +22,20 @@ def name_lesions(
     pieces: Sequence[tuple[Piece, Labels]], oedema: Region | None, grid: Grid
 ) -> list[Lesion]:
     """Each separate mass and each label, and the `oedema` if that was given apart."""
-    masses: list[Volume] = []
-    labelled: list[Lesion] = []
+    lesions: list[Lesion] = []
     for number, (piece, labels) in enumerate(pieces, start=1):
-        whole = Region((piece,)).as_volume(grid)
-        own = list(_labelled(whole, labels, oedema, f" of file {number}" * (len(pieces) > 1)))
+        whole, several = Region((piece,)).as_volume(grid), len(pieces) > 1
+        name = f"lesion {number}" if several else "lesion"
+        own = list(_labelled(whole, labels, oedema, f" of {name}" * several))
         solid = [lesion.mask.data for lesion in own if not lesion.is_oedema]
         core = Volume(np.any(solid, axis=0), whole.affine) if solid else whole
-        found = core.pieces(SPECK)[:MOST_MASSES]
-        if not own:
-            masses += found if len(found) > 1 else [whole]
-        elif solid and 1 < len(found) != len(solid):
-            masses += found
-        labelled += [Lesion(each.name, each.mask.cropped(), each.is_oedema) for each in own]
-    lesions = [
-        Lesion(f"lesion {number}" if len(masses) > 1 else "lesion", mass.cropped())
-        for number, mass in enumerate(masses, start=1)
-    ] + labelled
+        masses = core.pieces(SPECK)[:MOST_MASSES]
+        if 1 < len(masses) != len(solid):
+            joint = "." if several else " "
+            own += [Lesion(f"{name}{joint}{n}", mass) for n, mass in enumerate(masses, start=1)]
+        lesions += [
+            replace(each, mask=each.mask.cropped()) for each in own or [Lesion(name, whole)]
+        ]
     if oedema and not any(lesion.is_oedema for lesion in lesions):
         lesions.append(Lesion("oedema", oedema.as_volume(grid).cropped(), is_oedema=True))
     return lesions
