@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from nibabel.affines import from_matvec
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 from dipy_xst.align import PreparedScan
@@ -57,7 +58,9 @@ def scout(
             continue
         if (target := _passing_place(lines, centre, core)) is not None:
             moved = placed[name].moved(from_matvec(np.eye(3), target - centre))
-            voxels = prepared.volume(moved.centres_on(prepared.grid) & prepared.mask)
+            # Its place is less sure than the template's, so it is a voxel wider.
+            wider = ndimage.binary_dilation(moved.centres_on(prepared.grid))
+            voxels = prepared.volume(wider & prepared.mask)
             regions = {**course.regions, name: without(Region.of(voxels), core, prepared)}
             return replace(course, regions=regions), {name: float(np.linalg.norm(target - centre))}
     return course, {}
@@ -99,4 +102,7 @@ def _passing_place(
         nearest.append(line[gaps.argmin()])
     points = np.array(nearest)
     group = max(KDTree(points).query_ball_point(points, GATHER), key=len)
-    return points[group].mean(axis=0) if len(group) >= FEWEST else None
+    if len(group) < FEWEST:
+        return None
+    # The densest place may be one part of the bundle, with the others beside it.
+    return points[np.linalg.norm(points - points[group].mean(axis=0), axis=1) < 2 * GATHER].mean(0)

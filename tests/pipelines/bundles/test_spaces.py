@@ -142,10 +142,11 @@ def test_the_margin_to_a_sphere_is_never_above_the_truth(head, finished):
     inputs = read_inputs(head.dwi, [CST], BundleOptions(lesion="sphere:70,5,10,1"))
     rng = np.random.default_rng(0)
     for radius in (0.1, 0.7, 2, 3.3, 5, 9):
-        ball = inputs.lesion.region.pieces[0]
+        (drawing,) = inputs.lesions
+        ball = drawing.region.pieces[0]
         ball = replace(ball, centre=CENTRE + rng.uniform(-3, 3, 3), radius=radius)
-        drawing = replace(inputs.lesion, region=replace(inputs.lesion.region, pieces=(ball,)))
-        lesion = place_inputs(replace(inputs, lesion=drawing), np.eye(4))[0].lesion
+        drawing = replace(drawing, region=replace(drawing.region, pieces=(ball,)))
+        lesion = place_inputs(replace(inputs, lesions=[drawing]), np.eye(4))[0].lesion
         for gap in rng.uniform(0, 4, 5):
             out, along, _ = np.linalg.qr(rng.normal(size=(3, 3)))[0]
             line = ball.centre + (radius + gap) * out + np.outer([-30, 20], along)

@@ -42,7 +42,8 @@ def cheap_job(diary):
             (out_dir / file).write_text(file)
         files = [*others, "report.html", "summary.json"]
         result = BundleResult(out_dir, files, *verdict, measures, profiles, None)
-        save_summary(out_dir, result, {"threads": options.nbr_threads, "versions": versions})
+        record = {"threads": options.nbr_threads, "versions": versions, "options": options}
+        save_summary(out_dir, result, record)
         stalled = diary.with_name("stalled")
         if "stall" in scan and not stalled.exists():
             (out_dir / ".partial-left").mkdir()
