@@ -18,7 +18,8 @@ def _reflected(i: int, size: int) -> int:
     return smaller(larger(inside, 0), size - 1)
 
 
-def _spline_weights(t: float) -> tuple:
+def spline_weights(t: float) -> tuple:
+    """Of a cubic B-spline's four coefficients, at `t` of the way between the middle two."""
     s = f32(1) - t
     sixth = f32(1.0 / 6.0)
     peak = f32(2.0 / 3.0)
@@ -30,7 +31,8 @@ def _spline_weights(t: float) -> tuple:
     )
 
 
-def _taps(i: int, size: int) -> tuple:
+def spline_taps(i: int, size: int) -> tuple:
+    """The indices of the four coefficients around the interval that starts at `i`."""
     if 0 < i < size - 2:
         return (i - 1, i, i + 1, i + 2)
     return (
@@ -54,12 +56,12 @@ def _cubic(field: np.ndarray, point: tuple, out: np.ndarray) -> None:
     i = lower_voxel(point[0])
     j = lower_voxel(point[1])
     k = lower_voxel(point[2])
-    wx = _spline_weights(point[0] - f32(i))
-    wy = _spline_weights(point[1] - f32(j))
-    wz = _spline_weights(point[2] - f32(k))
-    xs = _taps(i, field.shape[0])
-    ys = _taps(j, field.shape[1])
-    zs = _taps(k, field.shape[2])
+    wx = spline_weights(point[0] - f32(i))
+    wy = spline_weights(point[1] - f32(j))
+    wz = spline_weights(point[2] - f32(k))
+    xs = spline_taps(i, field.shape[0])
+    ys = spline_taps(j, field.shape[1])
+    zs = spline_taps(k, field.shape[2])
     # Eight voxels a pass: more would not leave a register for each address.
     for part in range(8):
         plane = field[xs[part >> 1]]

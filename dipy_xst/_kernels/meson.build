@@ -47,7 +47,10 @@ foreach name : shared
   copies += fs.copyfile(name + '.py')
 endforeach
 
-inputs = {'assembly': [fs.copyfile('assembly.py')], 'traversal': [fs.copyfile('traversal.py')]}
+inputs = {}
+foreach name : ['assembly', 'resampling', 'traversal']
+  inputs += {name: [fs.copyfile(name + '.py')]}
+endforeach
 foreach model : models
   entry = configure_file(
     input: 'entry.py.in',

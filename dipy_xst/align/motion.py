@@ -3,15 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from dipy.core.gradients import GradientTable, gradient_table
-from nibabel.affines import apply_affine, voxel_sizes
-from scipy import ndimage
+from dipy.core.gradients import GradientTable
 
-from dipy_xst.align.rigid import RigidTarget
-from dipy_xst.core import Volume
-
-QUICK_SPACING, SPACING = 7.0, 4.0  # mm
-B0_SPACING = 2.5  # mm: any coarser, and the bright fluid around the brain pulls a b0 out of place
+from dipy_xst.align.corrections import Corrections
+from dipy_xst.align.volumes import find_moves, travel
+from dipy_xst.core import Scan, Volume
 
 
 @dataclass(frozen=True)
@@ -32,35 +28,12 @@ class MotionCorrection:
     displacement: np.ndarray
 
 
-def _typical(data: np.ndarray, gtab: GradientTable, mask: np.ndarray) -> np.ndarray:
-    """The median weighted image, which neither one direction nor a few moved volumes sway."""
-    if data.shape != (*np.shape(mask), len(gtab.bvals)) or not np.any(mask):
-        raise ValueError("the scan, its gradient table and a mask with a voxel must agree in size")
-    return np.stack([np.median(plane[..., ~gtab.b0s_mask], axis=-1) for plane in data])
-
-
-def _travel(poses: np.ndarray, target: RigidTarget) -> np.ndarray:
-    """The mean distance in mm by which each pose moves the brain."""
-    brain = target.points[target.known]
-    return np.array([np.linalg.norm(apply_affine(p, brain) - brain, axis=1).mean() for p in poses])
-
-
-def estimate_motion(
-    data: np.ndarray, gtab: GradientTable, affine: np.ndarray, mask: np.ndarray
-) -> np.ndarray:
-    """Roughly how far, in mm, the head is in each weighted volume from its place in the first."""
-    target = RigidTarget(Volume(_typical(data, gtab, mask), affine), mask, QUICK_SPACING)
-    weighted = np.flatnonzero(~gtab.b0s_mask)
-    poses = np.array([target.align(Volume(data[..., i], affine), [np.eye(4)]) for i in weighted])
-    return _travel(poses @ np.linalg.inv(poses[0]), target)
-
-
 def correct_motion(
     data: np.ndarray, gtab: GradientTable, affine: np.ndarray, mask: np.ndarray
 ) -> MotionCorrection:
-    """Register each volume rigidly to the median weighted image, and rotate its gradient.
+    """Register each volume rigidly to a prediction of its contrast, and rotate its gradient.
 
-    Eddy currents, susceptibility distortion and motion within a volume are not corrected.
+    Eddy currents, and all else, are left to `dipy_xst.pipelines.bundles.prepare_scan`.
 
     Parameters
     ----------
@@ -76,25 +49,20 @@ def correct_motion(
     -------
     MotionCorrection
     """
-    typical = Volume(_typical(data, gtab, mask), affine)
-    target, b0_target = (RigidTarget(typical, mask, spacing) for spacing in (SPACING, B0_SPACING))
-    poses = np.array(
-        [
-            (b0_target if is_b0 else target).align(Volume(data[..., index], affine), [np.eye(4)])
-            for index, is_b0 in enumerate(gtab.b0s_mask)
-        ]
+    scan, count = Scan(np.asarray(data, np.float32), affine, gtab), len(gtab.bvals)
+    moves = find_moves(scan, np.asarray(mask, bool), [0], eddy=False).head
+    displacement = travel(moves, Volume(mask, affine))
+    corrections = Corrections(
+        moves,
+        moves,
+        np.ones(count),
+        np.zeros((0, 2), int),
+        2,
+        0,
+        "",
+        displacement.max(),
+        0,
+        ["motion"],
     )
-    poses = poses @ np.linalg.inv(poses[gtab.b0s_mask.argmax()])
-
-    corrected = np.empty_like(data, np.float32)
-    for index, pose in enumerate(poses):
-        matrix = np.linalg.solve(affine, pose @ affine)
-        moved = ndimage.affine_transform(
-            data[..., index], matrix, output=np.float32, mode="nearest"
-        )
-        corrected[..., index] = np.maximum(moved, 0)
-    # A head that turned by R met the gradient g as a still head would meet R⁻¹g.
-    axes = affine[:3, :3] / voxel_sizes(affine)
-    bvecs = np.einsum("ni,nij->nj", gtab.bvecs @ axes.T, poses[:, :3, :3]) @ axes
-    turned = gradient_table(gtab.bvals, bvecs=bvecs, b0_threshold=gtab.b0_threshold)
-    return MotionCorrection(corrected, turned, _travel(poses, target))
+    corrected = corrections.apply(scan)
+    return MotionCorrection(corrected.data, corrected.gtab, displacement)

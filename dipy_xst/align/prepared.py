@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from dipy.core.gradients import gradient_table
 
+from dipy_xst.align.corrections import Corrections
 from dipy_xst.align.template_map import TemplateMap
 from dipy_xst.core import Grid, Scan, Volume
 from dipy_xst.core.limits import MAX_SAMPLES, check_limit
@@ -39,7 +40,9 @@ class PreparedScan:
     t1_to_scan : (4, 4) ndarray
         From the world of a T1 to that of the scan; the identity if none was registered.
     fingerprints : dict of str
-        For each stage, "t1", "motion" and "template", a digest of all that it was made from.
+        For each stage, such as "t1" or "template", a digest of all that it was made from.
+    corrections : Corrections or None
+        What was done to `scan`. A file from before there were corrections has none.
     """
 
     scan: Scan
@@ -53,6 +56,7 @@ class PreparedScan:
     template: TemplateMap
     t1_to_scan: np.ndarray
     fingerprints: dict[str, str]
+    corrections: Corrections | None = None
 
     def __repr__(self) -> str:
         return f"<PreparedScan of {self.scan!r}>"
@@ -74,7 +78,8 @@ class PreparedScan:
         """Write it as a ``.npz`` file, whole or not at all. Every value is kept exactly."""
         gtab, dropped = self.scan.gtab, self.scan.dropped
         parts = {
-            "prepared": vars(self) | {"scan": None, "template": None},
+            "prepared": vars(self) | {"scan": None, "template": None, "corrections": None},
+            "corrections": vars(self.corrections) if self.corrections else {},
             "template": vars(self.template),
             "gtab": {"bvals": gtab.bvals, "bvecs": gtab.bvecs, "b0_threshold": gtab.b0_threshold},
             "scan": vars(self.scan)
@@ -113,4 +118,6 @@ class PreparedScan:
             gtab = gradient_table(**part("gtab", ["bvals", "bvecs"]))
             dropped = {i: (b, np.array(vector)) for i, b, *vector in header["scan"]["dropped"]}
             scan = built(Scan, "scan", gtab=gtab, dropped=dropped)
-            return built(cls, "prepared", scan=scan, template=built(TemplateMap, "template"))
+            corrections = built(Corrections, "corrections") if header.get("corrections") else None
+            template = built(TemplateMap, "template")
+            return built(cls, "prepared", scan=scan, template=template, corrections=corrections)

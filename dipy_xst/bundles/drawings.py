@@ -21,8 +21,14 @@ class Move:
     drawn_on: str
     reason: str
     shift_mm: float
+    widened: bool = False
 
     def __str__(self) -> str:
+        if self.widened:
+            return (
+                f"was taken as drawn on the scan ({self.reason}), and was widened to cover its "
+                "place both before and after the correction of distortion"
+            )
         if self.drawn_on == "scan":
             return f"stayed where it is, as drawn on the scan: {self.reason}"
         return f"was moved {self.shift_mm:.1f} mm with the T1: {self.reason}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from dipy_xst.io import ReadOptions
+from dipy_xst.align.options import CorrectionOptions
 from dipy_xst.tracking import TrackingSettings
 
 TractFormat = Literal["trx", "trk", "tck", "vtk", "vtp"]
@@ -16,8 +16,8 @@ SAMPLING: dict[str, Any] = {"dispersion": 0.15, "step_size": 1.0, "min_radius": 
 
 
 @dataclass(frozen=True, kw_only=True)
-class BundleOptions(ReadOptions):
-    """The options of a run, beside those of `dipy_xst.io.ReadOptions`.
+class BundleOptions(CorrectionOptions):
+    """The options of a run, beside those of `dipy_xst.align.CorrectionOptions`.
 
     A region is text in the syntax of `dipy_xst.io.read_region`. It may end in ``@scan`` or
     ``@t1``, for the image that it was drawn on.
@@ -27,8 +27,8 @@ class BundleOptions(ReadOptions):
     mask : region, optional
         The brain. By default a mask is made.
     t1 : str or Path, optional
-        An anatomical image for the backdrop. It is registered rigidly to the b0, and the regions
-        that were drawn on it move with it.
+        An anatomical image for the backdrop. It is registered rigidly to the scan, and the
+        regions that were drawn on it move with it. It also shows the scan's distortion.
     register_t1 : bool
         False if the T1 and the regions are already aligned with the scan.
     drawn_on : {"scan", "t1"}, optional
@@ -45,8 +45,6 @@ class BundleOptions(ReadOptions):
         Streamlines that enter one of these are dropped.
     prepared : str or Path, optional
         An earlier run's folder, or its ``prepared.npz``. What still holds of it is used again.
-    correct_motion : bool
-        Realign the volumes, and rotate their gradients.
     denoise : bool
         Track on a copy of the scan that DIPY's MP-PCA has denoised.
     method, preset : str
@@ -75,7 +73,6 @@ class BundleOptions(ReadOptions):
     regions: Mapping[str, str | Path] = field(default_factory=dict)
     exclude: tuple[str | Path, ...] = ()
     prepared: str | Path | None = None
-    correct_motion: bool = False
     denoise: bool = False
     method: str = "xst"
     preset: str = "default"
@@ -88,6 +85,7 @@ class BundleOptions(ReadOptions):
     radiological: bool = False
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.tract_format not in get_args(TractFormat):
             formats = ", ".join(get_args(TractFormat))
             raise ValueError(f"tract_format must be one of {formats}, not {self.tract_format!r}")

@@ -27,6 +27,7 @@ from dipy_xst.bundles.sampling import make_trackers
 from dipy_xst.quality.findings import (
     Finding,
     Status,
+    correction_notes,
     mass_findings,
     motion_findings,
     protocol_notes,
@@ -120,8 +121,9 @@ class Search:
 
     @property
     def notes(self) -> list[str]:
-        """The limits of the protocol. The grades tell what they cost, so they are no warnings."""
-        return self._protocol() if self.options.sampled else []
+        """The corrections, and the limits of the protocol, whose cost the grades tell."""
+        protocol = self._protocol() if self.options.sampled else []
+        return [*protocol, *correction_notes(self.prepared.corrections)]
 
     @property
     def status(self) -> Status:

@@ -4,19 +4,18 @@ A series is passed over only on evidence of what it is. One that cannot be read,
 gradient table does not fit it, is a broken scan, and is left to fail.
 """
 
-import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from dipy_xst.io import gradients
+from dipy_xst.io.acquisition import read_sidecar
 from dipy_xst.io.bids_names import entities
 from dipy_xst.io.images import open_image
-from dipy_xst.io.inputs import read_text, without_extension
+from dipy_xst.io.inputs import without_extension
 from dipy_xst.io.numbers import read_numbers
 from dipy_xst.io.stored import StoredImage
 from dipy_xst.io.tables import read_table
@@ -66,7 +65,7 @@ def ruled_out_by_name(image: Path, folder: Sequence[Path], asked: Sequence[str])
 
 def examine(dwi: Path, bvals: Path | None, bvecs: Path | None, b0_threshold: float) -> Content:
     """What the header, the gradient table and the sidecar tell of a series."""
-    sidecar = _sidecar(dwi)
+    sidecar = read_sidecar(dwi)
     image_type = set(re.findall(r"\w+", str(sidecar.get("ImageType", "")).lower()))
     if image_type & NOT_MAGNITUDE and not image_type & {"m", "magnitude"}:
         return Content("its ImageType says that it is not a magnitude image")
@@ -124,10 +123,3 @@ def _by_gradients(
 def _is_evenly_bright(image: StoredImage) -> bool:
     levels = gradients.volume_brightness(np.nan_to_num(image.read(np.float32), copy=False))
     return bool(levels.max() < gradients.CLEAR_CONTRAST * levels.min())
-
-
-def _sidecar(dwi: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads(read_text(dwi.with_name(f"{without_extension(dwi)}.json"))))
-    except (ValueError, TypeError, OSError):
-        return {}

@@ -92,9 +92,10 @@ def track_scan(
         start, include = Region.union([start, include[0]]), [*include, start]
     seeds = seeds_in(start, scan.grid, job.seeds_per_voxel)
 
-    if table_warning := quality.check_table(scan, mask).warning:
-        logger.warning(table_warning)
-        doubts.append(table_warning)
+    faults = [quality.check_table(scan, mask).warning, *quality.signal_warnings(scan, mask)]
+    for fault in filter(None, faults):
+        logger.warning("%s", fault)
+        doubts.append(fault)
     data = scan.data
     if job.denoise:
         logger.info("Denoising.")

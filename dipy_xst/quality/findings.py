@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from scipy import ndimage
 
-from dipy_xst.align import PreparedScan, TemplateMap
+from dipy_xst.align import Corrections, PreparedScan, TemplateMap
 from dipy_xst.align.contrast import scan_contrast
 from dipy_xst.align.similarity import detail_correlation
 from dipy_xst.align.template_map import MIN_MATCH
@@ -39,7 +39,7 @@ def status_of(findings: Sequence[Finding]) -> Status:
 
 
 def t1_match(prepared: PreparedScan, t1: Volume) -> float:
-    """How well a T1's detail fits the tissue contrast, which its registration did not use."""
+    """How well a T1's detail fits the scan's tissue contrast."""
     grid, points = prepared.grid, prepared.grid.centres()
     values = t1.blurred(grid.voxel_size.min()).sample(points)
     inside = ndimage.binary_erosion(prepared.mask) & t1.grid.contains(points)
@@ -105,8 +105,26 @@ def protocol_notes(facts: dict[str, Any], at_risk: str) -> list[str]:
     ]
 
 
+def correction_notes(corrections: Corrections | None) -> list[str]:
+    """What was repaired, and what was left that bears on a margin."""
+    if corrections is None:
+        return []
+    if corrections.preprocessed and not corrections.made:
+        return [
+            f"The scan was taken to be corrected already, since {corrections.preprocessed}, and "
+            "was left alone. If its distortion was not corrected, a tract may lie 2 to 4 mm off "
+            "against a T1: give --reverse, or --t1 with --correct_distortion."
+        ]
+    uncorrected = (
+        "Distortion was not corrected. It typically moves a tract by 2 to 4 mm against a T1, and "
+        "by more near the sinuses and ears. --reverse or --t1 corrects it."
+    )
+    return [*corrections.notes, *[uncorrected] * (not corrections.distortion_from)]
+
+
 def motion_findings(prepared: PreparedScan) -> Iterator[Finding]:
-    """Doubts about a head that moved."""
+    """Doubts about a head that moved, and about the scan's other corrections."""
+    yield from map(Finding, prepared.corrections.warnings if prepared.corrections else [])
     if prepared.motion_mm > MUCH_MOTION and not prepared.motion_corrected:
         yield Finding(
             f"The head moved by up to {prepared.motion_mm:.0f} mm during the scan, which blurs "

@@ -14,6 +14,9 @@ NECK = 4.0  # mm: a bridge thinner than twice this does not join the scalp or an
 CLEFT = 10.0  # mm: the brain is closed across a gap up to twice as wide
 MAX_BACKGROUND = 0.35  # of the tissue's b0 signal; anything brighter is tissue too
 MIN_DEEP = 0.2  # the same for what the brain encloses
+MIN_BESIDE = 0.35  # of the brightest weighted signal nearby; anything darker is scalp or bone
+MUSCLE_DECAY = 1.4  # times the diffusivity of the brain
+MIN_KEPT = 0.4  # of the bright voxels; if the rules for a head leave fewer, this is none
 MIN_PIECE = 0.2  # of the largest piece
 MIN_SOLID = 0.7  # of the bright voxels, which a head keeps when its bridges are cut
 
@@ -21,9 +24,10 @@ MIN_SOLID = 0.7  # of the bright voxels, which a head keeps when its bridges are
 def brain_mask(data: np.ndarray, gtab: "GradientTable", affine: np.ndarray) -> np.ndarray:
     """Find the brain, with its stem and cortex, in a diffusion scan.
 
-    The mean weighted image is thresholded, since scalp and eyes are dark in it. Thin bridges
-    are cut, the large pieces kept, and their clefts and holes filled. Where nothing is dark
-    enough to be background, as in many phantoms, the mask is every voxel with signal.
+    The mean weighted image is thresholded, since scalp and eyes are dark in it. Muscle is
+    taken out, thin bridges are cut, the large pieces kept, and their clefts and holes filled.
+    Where nothing is dark enough to be background, as in many phantoms, the mask is every voxel
+    with signal.
 
     Parameters
     ----------
@@ -40,8 +44,13 @@ def brain_mask(data: np.ndarray, gtab: "GradientTable", affine: np.ndarray) -> n
     b0s = gtab.b0s_mask
     if data.ndim != 4 or data.shape[3] != len(b0s) or b0s.all() or not b0s.any():
         raise ValueError("a brain mask needs 4D data with b0 and weighted volumes, as in gtab")
+    return tissue_mask(_mean(data, b0s), _mean(data, ~b0s), affine)
+
+
+def tissue_mask(b0: np.ndarray, weighted: np.ndarray, affine: np.ndarray) -> np.ndarray:
+    """`brain_mask`, from the means of the unweighted and of the weighted volumes."""
     # Transposed, a scan read from a file is in C order, in which SciPy's filters are quickest.
-    b0, weighted = _mean(data, b0s).T, _mean(data, ~b0s).T
+    b0, weighted = b0.T, weighted.T
     if not np.isfinite(b0 + weighted).all() or not b0.max() > 0:
         raise ValueError("a brain mask needs finite data with some signal")
     size = np.linalg.norm(np.asarray(affine)[:3, :3], axis=0)[::-1]
@@ -57,7 +66,7 @@ def brain_mask(data: np.ndarray, gtab: "GradientTable", affine: np.ndarray) -> n
 
     (box,) = ndimage.find_objects(bright.view(np.uint8))
     box = tuple(slice(max(side.start - 1, 0), side.stop + 1) for side in box)
-    tissue = _cut_bridges(bright[box], size)
+    tissue = _cut_bridges(_brain_like(bright[box], b0[box], smooth[box] ** 2, size), size)
     # Far from the coil, as in the midbrain, tissue can be dark at high b but not in the b0.
     tissue |= _closed(tissue, size) & (b0[box] > background)
     tissue = _filled(tissue)
@@ -79,6 +88,21 @@ def _mean(data: np.ndarray, volumes: np.ndarray) -> np.ndarray:
 def _window(radius: float, size: np.ndarray) -> np.ndarray:
     """The sides, in voxels, of a box that reaches `radius` mm from its centre."""
     return 2 * np.maximum(np.rint(radius / size + 1e-3), 1).astype(int) + 1
+
+
+def _brain_like(
+    bright: np.ndarray, b0: np.ndarray, weighted: np.ndarray, size: np.ndarray
+) -> np.ndarray:
+    """The `bright` voxels without scalp and muscle, which a coil beside them makes bright too."""
+    b0 = ndimage.gaussian_filter(b0, SMOOTHING / size, truncate=2.0)
+    beside = ndimage.maximum_filter(weighted, _window(CLEFT, size))
+    # The strongest pile-ups of a distorted scan would otherwise outshine the cortex around them.
+    beside = np.minimum(beside, np.percentile(weighted[bright], 95))
+    decay = np.log(np.maximum(b0, 1e-20) / np.maximum(weighted, 1e-20))
+    # Oedema and most tumours diffuse as freely as muscle, but are bright in the b0.
+    muscle = (decay > MUSCLE_DECAY * np.median(decay[bright])) & (b0 < np.median(b0[bright]))
+    kept = bright & (weighted > MIN_BESIDE * beside) & ~muscle
+    return kept if kept.sum() > MIN_KEPT * bright.sum() else bright
 
 
 def _cut_bridges(tissue: np.ndarray, size: np.ndarray) -> np.ndarray:

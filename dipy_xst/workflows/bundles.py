@@ -33,7 +33,14 @@ class BundlesFlow(Command):
         exclude: Sequence[str] = (),
         mask: str | None = None,
         prepared: str | None = None,
-        correct_motion: bool = False,
+        reverse: str | None = None,
+        phase_axis: Literal["i", "j", "k"] | None = None,
+        join: Sequence[str] = (),
+        correct_motion: bool | None = None,
+        correct_eddy: bool | None = None,
+        correct_dropout: bool | None = None,
+        correct_gain: bool | None = None,
+        correct_distortion: bool | None = None,
         denoise: bool = False,
         bvals: str | None = None,
         bvecs: str | None = None,
@@ -69,9 +76,10 @@ class BundlesFlow(Command):
             The lesion's oedema, such as tumour.nii.gz:labels=2. By default it is the label that
             is named so or wraps the others, with what the scan shows.
         t1 : str, optional
-            An anatomical image for the backdrop. The regions that were drawn on it move with it.
+            An anatomical image, for the backdrop and to correct distortion by. The regions that
+            were drawn on it move with it.
         register_t1 : bool, optional
-            Register the T1 rigidly to the b0.
+            Register the T1 rigidly to the scan.
         drawn_on : str, optional
             With --t1, the image of every region that does not end in @scan or @t1. By default
             each region's grid tells.
@@ -85,8 +93,24 @@ class BundlesFlow(Command):
         prepared : str, optional
             An earlier run's folder, whose registrations are used again if their inputs have not
             changed. By default the output folder.
+        reverse : str, optional
+            An image of the opposite phase encoding, to correct distortion by: one b0, or a whole
+            series.
+        phase_axis : str, optional
+            The voxel axis of phase encoding. By default the sidecar tells, or else the images.
+        join : list of str, optional
+            More runs of the same visit, with the same voxels, to add to the scan.
         correct_motion : bool, optional
-            Realign the volumes, and rotate their gradients.
+            Realign the volumes, and rotate their gradients. By default this and each other
+            correction is made, unless the scan is known to be preprocessed.
+        correct_eddy : bool, optional
+            Undo the shear and scale of eddy currents. By default they go with motion.
+        correct_dropout : bool, optional
+            Replace slices that have lost their signal.
+        correct_gain : bool, optional
+            Even out the brightness of joined series.
+        correct_distortion : bool, optional
+            Undo susceptibility distortion, by --reverse or else against --t1.
         denoise : bool, optional
             Denoise the scan for tracking, by DIPY's MP-PCA.
         bvals, bvecs : str, optional

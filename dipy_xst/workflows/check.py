@@ -41,8 +41,8 @@ class CheckFlow(Command):
     ) -> dict[str, Any]:
         """Say what a diffusion scan holds, and test its gradient table.
 
-        The table is scored against its flips and permutations, and drawn as colour FA. Your
-        files are never changed.
+        The table is scored against its flips and permutations, and drawn as colour FA. Lost
+        slices and uneven gain are named. Your files are never changed.
 
         Parameters
         ----------
@@ -102,7 +102,10 @@ class CheckFlow(Command):
             "inputs": {**scan.sources, "mask": mask},
             "scan": quality.describe_scan(scan, tissue),
             "table": {"best": check.best, "warning": check.warning, "scores": check.scores},
+            "signal_warnings": quality.signal_warnings(scan, tissue),
         }
+        for warning in summary["signal_warnings"]:
+            logger.warning("%s", warning)
         print(
             _scan_text(summary["scan"]),
             _table_text(check, scan.sources["bvecs"]),

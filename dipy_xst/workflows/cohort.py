@@ -34,6 +34,7 @@ class CohortFlow(Command):
         measure: Sequence[str] = (),
         keep_unreliable: bool = False,
         anatomy: bool = True,
+        join_runs: bool = True,
         scheduler: str | None = None,
         scheduler_timeout: float | None = None,
         worker_timeout: float | None = None,
@@ -42,7 +43,12 @@ class CohortFlow(Command):
         nbr_threads: int = 0,
         preset: str = "default",
         single_pass: bool = False,
-        correct_motion: bool = False,
+        correct_motion: bool | None = None,
+        correct_eddy: bool | None = None,
+        correct_dropout: bool | None = None,
+        correct_gain: bool | None = None,
+        correct_distortion: bool | None = None,
+        phase_axis: Literal["i", "j", "k"] | None = None,
         denoise: bool = False,
         seeds_per_voxel: int | None = None,
         bootstrap: int = 0,
@@ -84,6 +90,8 @@ class CohortFlow(Command):
             Let results that are marked unreliable into the statistics.
         anatomy : bool, optional
             Use each subject's T1 and lesion masks, from the study or its derivatives.
+        join_runs : bool, optional
+            Join the series of a visit whose names differ only in their run.
         scheduler : str, optional
             The address of a running Dask scheduler. By default a local cluster is started.
         scheduler_timeout : float, optional
@@ -97,7 +105,9 @@ class CohortFlow(Command):
             The most scans at once on the local cluster; 0 for what cores and memory allow.
         nbr_threads : int, optional
             Cores for the whole local cluster; 0 uses every core.
-        preset, single_pass, correct_motion, denoise : optional
+        correct_motion, correct_eddy, correct_dropout, correct_gain, correct_distortion : optional
+            As in dipy_xst_cst.
+        preset, single_pass, phase_axis, denoise : optional
             As in dipy_xst_cst.
         seeds_per_voxel, bootstrap, random_seed : optional
             As in dipy_xst_cst.
@@ -131,6 +141,7 @@ class CohortFlow(Command):
             measures=measure or CohortOptions.measures,
             keep_unreliable=keep_unreliable,
             anatomy=anatomy,
+            join_runs=join_runs,
             scheduler=scheduler,
             nbr_workers=nbr_workers,
             scheduler_timeout=scheduler_timeout,

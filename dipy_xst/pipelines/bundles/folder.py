@@ -22,7 +22,9 @@ def check_folder(
     io.check_outputs([out_dir / name for name in reversed(names)], force=force)
     regions = [path for spec in region_specs(options) for path in io.region_files(spec)]
     replaced = {(out_dir / name).resolve() for name in {*names, *earlier_names(out_dir)}}
-    for path in filter(None, (dwi, options.t1, *regions)):
+    for path in filter(
+        None, (dwi, options.t1, options.reverse, *(run[0] for run in options.runs), *regions)
+    ):
         if Path(path).resolve() in replaced:
             raise ValueError(f"{path}: is an input, but this run would replace it; move it first")
 

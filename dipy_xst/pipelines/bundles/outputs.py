@@ -146,6 +146,7 @@ def _record(search: Search) -> dict[str, Any]:
         "settings": search.settings,
         "bundles": search.bundles,
         "scan": {**search.facts, "motion_mm": prepared.motion_mm},
+        "corrections": prepared.corrections and prepared.corrections.record(),
         "registration": {
             "match": prepared.template.match,
             "template_to_scan": prepared.template.linear,

@@ -1,44 +1,42 @@
 """From a scan to a `PreparedScan`. A stage whose inputs have not changed is not repeated."""
 
-import hashlib
 import logging
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from dipy_xst._extras import require
-from dipy_xst.align import PreparedScan, correct_motion, register_rigid, register_template
-from dipy_xst.align.motion import estimate_motion
+from dipy_xst.align import Corrections, PreparedScan, register_template
+from dipy_xst.align.anatomical import ScanLikeT1
+from dipy_xst.align.contrast import scan_contrast
 from dipy_xst.bundles import BundleOptions, Drawings
 from dipy_xst.bundles.extraction import DEFAULT_OPTIONS
 from dipy_xst.core import Region, Scan, Volume
 from dipy_xst.io.outputs import software_versions
-from dipy_xst.pipelines.bundles.inputs import Inputs, place_inputs, read_inputs
+from dipy_xst.pipelines.bundles.correct import against_t1, find_corrections
+from dipy_xst.pipelines.bundles.inputs import Inputs, read_inputs
+from dipy_xst.pipelines.bundles.placing import place_inputs
+from dipy_xst.pipelines.bundles.stages import Stages
 from dipy_xst.reconst import SingleTensorModel
 from dipy_xst.segment import brain_mask
+from dipy_xst.tracking.threads import thread_count
 
 logger = logging.getLogger(__name__)
 
 PREPARED = "prepared.npz"
-STAGES = {
-    "t1": "the T1's registration",
-    "motion": "the motion and the maps",
-    "template": "the template's registration",
-}
 
 
 def prepare_scan(dwi: str | Path, *, options: BundleOptions = DEFAULT_OPTIONS) -> PreparedScan:
-    """Read a scan, mask it, measure its motion, fit a tensor and register the template.
+    """Read a scan, correct it, mask it, fit a tensor and register the template.
 
     Parameters
     ----------
     dwi : str or Path
         A diffusion scan of the whole brain.
     options : BundleOptions, optional
-        How to read it, and its `mask`, `t1`, `lesion`, `oedema`, `correct_motion` and
-        `prepared`.
+        How to read and correct it, and its `mask`, `t1`, `lesion`, `oedema` and `prepared`.
 
     Returns
     -------
@@ -61,91 +59,92 @@ def earlier_scan(given: str | Path | None, out_dir: Path | None = None) -> Prepa
     return None
 
 
+class Corrected(NamedTuple):
+    """A scan as far as it can be prepared with no template. The fields are a `PreparedScan`'s."""
+
+    scan: Scan
+    mask: np.ndarray
+    fa: np.ndarray
+    md: np.ndarray
+    directions: np.ndarray
+    signal: np.ndarray
+
+
 def prepare(
     inputs: Inputs, options: BundleOptions, earlier: PreparedScan | None
 ) -> tuple[PreparedScan, Drawings]:
     """The prepared scan, and what the user drew in its space."""
-    scan, stages = inputs.scan, _Stages(earlier)
-    gtab, versions = scan.gtab, software_versions("nilearn")
-    signal = _digest(scan.data, scan.affine, gtab.bvals, gtab.bvecs, gtab.b0s_mask, versions)
-
-    t1_to_scan = np.eye(4)
-    if inputs.t1 and options.register_t1:
-        kept = stages.kept("t1", signal, *inputs.t1)
-        t1_to_scan = kept.t1_to_scan if kept else _register_t1(inputs.t1, scan)
-    drawings, mask = place_inputs(inputs, t1_to_scan)
-
-    if kept := stages.kept("motion", signal, mask, options.correct_motion):
-        scan = replace(scan, data=kept.scan.data, gtab=kept.scan.gtab)
-        mask, motion = kept.mask, kept.motion_mm
-        fa, md, directions, mean = kept.fa, kept.md, kept.directions, kept.signal
-    else:
-        mask = brain_mask(scan.data, gtab, scan.affine) if mask is None else mask
-        scan, motion = _motion(scan, mask, options.correct_motion)
-        fa, md, directions, mean = _maps(scan, mask)
-
-    ignore = Region.of(drawings.lesion).centres_on(scan.grid) if drawings.lesion else None
-    oedema = drawings.oedema.centres_on(scan.grid) if drawings.oedema else None
-    if kept := stages.kept("template", stages.fingerprints["motion"], ignore, oedema):
+    stages = Stages(earlier)
+    maps, corrections, t1_to_scan, drawings = correct(inputs, options, stages)
+    grid = maps.scan.grid
+    ignore = Region.of(drawings.lesion).centres_on(grid) if drawings.lesion else None
+    oedema = drawings.oedema.centres_on(grid) if drawings.oedema else None
+    if kept := stages.kept("template", stages.fingerprints["maps"], ignore, oedema):
         template = kept.template
     else:
         logger.info("Registering the template.")
         template = register_template(
-            fa, md, mean, mask, scan.affine, ignore=ignore, directions=directions, oedema=oedema
-        )
+            maps.fa, maps.md, maps.signal, maps.mask, grid.affine,
+            ignore=ignore, directions=maps.directions, oedema=oedema,
+        )  # fmt: skip
     prepared = PreparedScan(
-        scan, mask, fa, md, directions, mean, motion, options.correct_motion,
-        template, t1_to_scan, stages.fingerprints,
+        *maps, corrections.motion_mm, "motion" in corrections.made,
+        template, t1_to_scan, stages.fingerprints, corrections,
     )  # fmt: skip
     return prepared, drawings
 
 
-class _Stages:
-    """Tells which stages of an earlier preparation still hold."""
-
-    def __init__(self, earlier: PreparedScan | None) -> None:
-        self.earlier = earlier
-        self.fingerprints: dict[str, str] = {}
-
-    def kept(self, stage: str, *inputs: Any) -> PreparedScan | None:
-        """The earlier scan, if it made `stage` from these very `inputs`."""
-        self.fingerprints[stage] = _digest(*inputs)
-        if self.earlier is None:
-            return None
-        if self.earlier.fingerprints.get(stage) == self.fingerprints[stage]:
-            logger.info("Using %s from the prepared scan.", STAGES[stage])
-            return self.earlier
-        logger.info("The inputs or the software have changed: redoing %s.", STAGES[stage])
-        return None
-
-
-def _digest(*values: Any) -> str:
-    digest = hashlib.sha256()
-    for value in values:
-        if isinstance(value, np.ndarray):
-            # Transposed, an image that was read from a file is contiguous, and is not copied.
-            digest.update(np.ascontiguousarray(value.T).data)
-            value = (value.shape, value.dtype.str)
-        digest.update(repr(value).encode())
-    return digest.hexdigest()
-
-
-def _register_t1(t1: Volume, scan: Scan) -> np.ndarray:
-    logger.info("Registering the T1 to the b0.")
-    b0 = Volume(scan.data[..., scan.gtab.b0s_mask.argmax()], scan.affine)
-    return register_rigid(t1, b0, brain_mask(scan.data, scan.gtab, scan.affine))
+def correct(
+    inputs: Inputs, options: BundleOptions, stages: Stages
+) -> tuple[Corrected, Corrections, np.ndarray, Drawings]:
+    """The corrected scan, what was done to it, the T1's move onto it, and the user's drawings."""
+    scan, known, threads = inputs.scan, inputs.acquisition, thread_count(options.nbr_threads)
+    # What is drawn on a T1 has no place until that is registered.
+    own = None if inputs.t1 or not inputs.mask else place_inputs(inputs, np.eye(4))[1]
+    bends = bool(inputs.t1) and "distortion" in known.wanted and known.reverse is None
+    bends &= options.register_t1  # a T1 that is said to be aligned already is taken at its word
+    drawn = [drawing.region.pieces for drawing in inputs.lesions] if bends else []
+    t1 = (inputs.t1, options.register_t1, drawn)
+    kept = stages.kept("corrections", scan, known, own, t1, software_versions("nilearn"))
+    if kept and kept.corrections:
+        corrections, t1_to_scan = kept.corrections, kept.t1_to_scan
+    else:
+        rough = brain_mask(scan.data, scan.gtab, scan.affine) if own is None else own
+        corrections, t1_to_scan = find_corrections(scan, rough, known, threads), np.eye(4)
+        if inputs.t1 and options.register_t1:
+            corrections, t1_to_scan = _with_t1(inputs, inputs.t1, options, corrections, bends)
+    drawings, mask = place_inputs(inputs, t1_to_scan, corrections)
+    for move in drawings.moves:
+        logger.info("The %s %s.", move.region, move)
+    if kept := stages.kept("maps", stages.fingerprints["corrections"], mask):
+        scan = replace(scan, data=kept.scan.data, gtab=kept.scan.gtab)
+        maps = Corrected(scan, kept.mask, kept.fa, kept.md, kept.directions, kept.signal)
+    else:
+        maps = _with_maps(corrections.apply(scan, threads), mask)
+    return maps, corrections, t1_to_scan, drawings
 
 
-def _motion(scan: Scan, mask: np.ndarray, correct: bool) -> tuple[Scan, float]:
-    if not correct:
-        return scan, float(estimate_motion(scan.data, scan.gtab, scan.affine, mask).max())
-    logger.info("Correcting motion.")
-    moved = correct_motion(scan.data, scan.gtab, scan.affine, mask)
-    return replace(scan, data=moved.data, gtab=moved.gtab), float(moved.displacement.max())
+def _with_t1(
+    inputs: Inputs, t1: Volume, options: BundleOptions, corrections: Corrections, bends: bool
+) -> tuple[Corrections, np.ndarray]:
+    """Register the T1 to a trial of the corrected scan, and then perhaps bend that to it."""
+    trial = _with_maps(corrections.apply(inputs.scan, thread_count(options.nbr_threads)), None)
+    scan, grid = trial.scan, trial.scan.grid
+    contrast = scan_contrast(trial.fa, trial.md, trial.signal, trial.mask)
+    b0 = scan.data[..., scan.gtab.b0s_mask.argmax()]
+    like = ScanLikeT1.of(contrast, b0, trial.md, Volume(trial.mask, grid.affine))
+    logger.info("Registering the T1.")
+    t1_to_scan = like.register(t1)
+    if not bends:
+        return corrections, t1_to_scan
+    lesion = place_inputs(inputs, t1_to_scan)[0].lesion
+    return against_t1(corrections, like, t1, t1_to_scan, lesion, inputs.acquisition.axes, grid)
 
 
-def _maps(scan: Scan, mask: np.ndarray) -> tuple[np.ndarray, ...]:
-    """FA, mean diffusivity, the principal direction and the mean weighted signal."""
+def _with_maps(scan: Scan, mask: np.ndarray | None) -> Corrected:
+    """With its own mask unless one is given, the single tensor, and the mean weighted signal."""
+    mask = brain_mask(scan.data, scan.gtab, scan.affine) if mask is None else mask
     fit = SingleTensorModel(scan.gtab).fit(scan.data, mask=mask)
     weights = (~scan.gtab.b0s_mask / np.sum(~scan.gtab.b0s_mask)).astype(np.float32)
-    return fit.fa, fit.md, fit.principal_direction, np.einsum("xyzn,n", scan.data, weights)
+    mean = np.einsum("xyzn,n", scan.data, weights)
+    return Corrected(scan, mask, fit.fa, fit.md, fit.principal_direction, mean)

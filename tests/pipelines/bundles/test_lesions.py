@@ -42,7 +42,7 @@ def test_separate_masses_are_numbered_by_size_and_specks_are_not(named):
 
 
 def test_the_label_that_wraps_the_others_is_oedema(named):
-    assert named(LAYERS) == {f"label {n}": (np.sum(LAYERS == n), n == 2) for n in (1, 2, 4)}
+    assert named(LAYERS) == {f"label {n}": (np.sum(n == LAYERS), n == 2) for n in (1, 2, 4)}
     apart = named((NEAR < 12) + 2 * (FAR < 4))
     assert list(apart) == ["label 1", "label 2"] and not any(wet for _, wet in apart.values())
 
@@ -70,7 +70,7 @@ def test_a_segment_is_oedema_by_its_name(tmp_path):
 
 
 def test_the_option_repeats_without_swallowing_the_scan():
-    given = CommandParser(CstFlow().run).parse_args("--lesion a --lesion b dwi.nii".split())
+    given = CommandParser(CstFlow().run).parse_args(["--lesion", "a", "--lesion", "b", "dwi.nii"])
     assert (given.dwi, BundleOptions(lesion=given.lesion).lesions) == ("dwi.nii", ("a", "b"))
     assert BundleOptions(lesion=["a"]).lesion == "a"
     with pytest.raises(ValueError, match="oedema belongs to a lesion"):
