@@ -132,7 +132,9 @@ class _Level:
         (first, second), slope = self._seen(field, move)
         first, second = first * (1 + slope), second * (1 + self.signs[1] * slope)
         steps = Steps(self.grid, self.tissue & ndimage.binary_erosion(first[0] * second[0] > 0))
-        slopes = [steps.gradient(image) * np.array([1, 1, 0], "f4") for image in (first + second) / 2]
+        slopes = [
+            steps.gradient(image) * np.array([1, 1, 0], "f4") for image in (first + second) / 2
+        ]
         jacobian = np.concatenate([steps.jacobian(each) for each in slopes])
         normal = (jacobian.T @ jacobian).astype(float)
         normal += (1e-3 * np.trace(normal) + 1e-12) * np.eye(len(normal))

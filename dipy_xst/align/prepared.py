@@ -4,7 +4,7 @@ import json
 import zipfile
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from dipy.core.gradients import gradient_table
@@ -18,6 +18,17 @@ from dipy_xst.io.inputs import reading
 
 FORMAT_VERSION = 1
 HEADER = "header.json"
+
+
+class Corrected(NamedTuple):
+    """A scan as far as it can be prepared with no template. The fields are a `PreparedScan`'s."""
+
+    scan: Scan
+    mask: np.ndarray
+    fa: np.ndarray
+    md: np.ndarray
+    directions: np.ndarray
+    signal: np.ndarray
 
 
 @dataclass(frozen=True, eq=False, repr=False)

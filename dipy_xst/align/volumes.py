@@ -154,7 +154,9 @@ class _Series:
             near = resample(self.brain.blurred(resolution), grid) > RIM
             steps = Steps(grid, near & in_view(self.brain.grid, grid))
             blurred = list(
-                ordered_map(partial(Volume.blurred, resolution=resolution), self.images, self.threads)
+                ordered_map(
+                    partial(Volume.blurred, resolution=resolution), self.images, self.threads
+                )
             )
             for _ in range(rounds):
                 change = self._round(blurred, steps, rough=level == 0)

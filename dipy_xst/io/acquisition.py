@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dipy_xst.core import Scan, Volume
+from dipy_xst.core import Grid, Scan, Volume
 from dipy_xst.io.images import open_image
 from dipy_xst.io.inputs import read_text, without_extension
 from dipy_xst.io.scan import ReadOptions, read_scan
@@ -77,6 +77,14 @@ def read_reverse(path: str | Path, options: ReadOptions) -> Scan | Volume:
     return Volume(data[..., levels > B0_SHARE * levels.max()].mean(axis=3), image.grid.affine)
 
 
+def can_join(first: Grid, other: Grid) -> bool:
+    """Whether two runs have the same voxels, along nearly the same axes."""
+    alike = first.shape == other.shape and np.allclose(
+        first.voxel_size, other.voxel_size, rtol=1e-3
+    )
+    return alike and bool(np.diag(first.rotation.T @ other.rotation).min() >= SAME_AXES)
+
+
 def join_scans(first: Scan, *others: Scan) -> Scan:
     """Runs of one visit as one scan on the first's grid, or `ValueError` if they do not share it.
 
@@ -89,10 +97,7 @@ def join_scans(first: Scan, *others: Scan) -> Scan:
     scans, grid, encoding = (first, *others), first.grid, phase_encoding(first.sources["dwi"])
     for other in others:
         name, own = other.sources["dwi"], phase_encoding(other.sources["dwi"])
-        alike = other.grid.shape == grid.shape and np.allclose(
-            other.grid.voxel_size, grid.voxel_size, rtol=1e-3
-        )
-        if not alike or np.diag(other.grid.rotation.T @ grid.rotation).min() < SAME_AXES:
+        if not can_join(grid, other.grid):
             raise ValueError(f"{name}: has {other.grid}, so it cannot be joined to {grid}")
         if own.sign and encoding.sign and (own.axis, own.sign) != (encoding.axis, encoding.sign):
             raise ValueError(f"{name}: has another phase encoding; give it with --reverse instead")

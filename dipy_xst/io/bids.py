@@ -41,6 +41,10 @@ class BidsScan:
     lesions : tuple of Path
     unused_masks : tuple of Path
         Lesion masks that were found, but lie in the space of no image that is used.
+    reverse : Path or None
+        A series of the opposite phase encoding.
+    runs : tuple of (Path, Path or None, Path or None)
+        The image, b-values and vectors of each further run that is joined to it.
     """
 
     subject: str
@@ -57,6 +61,8 @@ class BidsScan:
     lesions: tuple[Path, ...] = ()
     oedema: Path | None = None
     unused_masks: tuple[Path, ...] = ()
+    reverse: Path | None = None
+    runs: tuple[tuple[Path, Path | None, Path | None], ...] = ()
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from dipy_xst.align import Corrections, PreparedScan, TemplateMap
 from dipy_xst.align.contrast import scan_contrast
+from dipy_xst.align.prepared import Corrected
 from dipy_xst.align.similarity import detail_correlation
 from dipy_xst.align.template_map import MIN_MATCH
 from dipy_xst.core import Volume
@@ -38,9 +39,9 @@ def status_of(findings: Sequence[Finding]) -> Status:
     return "caution" if findings else "ok"
 
 
-def t1_match(prepared: PreparedScan, t1: Volume) -> float:
+def t1_match(prepared: PreparedScan | Corrected, t1: Volume) -> float:
     """How well a T1's detail fits the scan's tissue contrast."""
-    grid, points = prepared.grid, prepared.grid.centres()
+    grid, points = prepared.scan.grid, prepared.scan.grid.centres()
     values = t1.blurred(grid.voxel_size.min()).sample(points)
     inside = ndimage.binary_erosion(prepared.mask) & t1.grid.contains(points)
     contrast = scan_contrast(prepared.fa, prepared.md, prepared.signal, prepared.mask)
@@ -66,6 +67,11 @@ def registration_findings(template: TemplateMap, t1: float | None) -> Iterator[F
             "Check its regions in the pictures, and replace any that are off.",
             serious=match[worse] < MIN_MATCH,
         )
+    yield from t1_findings(t1)
+
+
+def t1_findings(t1: float | None) -> Iterator[Finding]:
+    """Doubts about the place of a T1 whose `t1_match` is given."""
     if t1 is not None and t1 < MIN_T1_MATCH:
         yield Finding(
             f"The T1 does not line up with the scan (match {t1:.2f}, where {MIN_T1_MATCH} is "

@@ -10,6 +10,7 @@ from dipy_xst.bundles import Bundle, Search
 from dipy_xst.bundles.extraction import seeds_per_voxel
 from dipy_xst.io.outputs import software_versions
 from dipy_xst.report import summary
+from dipy_xst.report.corrections import correction_facts, correction_methods
 from dipy_xst.report.page import Page, Pairs, render
 from dipy_xst.report.pictures import Pictures
 
@@ -51,7 +52,8 @@ def write_report(path: Path, search: Search) -> None:
         pictures={
             title: [picture for bundle in bundles for picture in draw(bundle)]
             for title, draw in sections.items()
-        },
+        }
+        | {"The scan against the T1": pictures.alignment()},
         facts={"Scan quality": _quality(search), "Settings": _settings(search)},
         methods=methods,
         references=[text for name, text in REFERENCES.items() if name in methods],
@@ -76,7 +78,6 @@ def _shells(search: Search) -> str:
 
 def _quality(search: Search) -> Pairs:
     facts, prepared = search.facts, search.prepared
-    corrected = "corrected" if prepared.motion_corrected else "not corrected"
     match = _listed({side: f"{value:.2f}" for side, value in prepared.template.match.items()})
     tilts = {
         f"{p.tract.side} {p.shape.title}": f"{p.tilt:.0f}°"
@@ -89,7 +90,7 @@ def _quality(search: Search) -> Pairs:
         ("Diffusion weighting", _shells(search)),
         ("Unweighted volumes", str(facts["b0_volumes"])),
         ("Signal to noise at b = 0", f"{facts['snr']:.0f}" if facts["snr"] else "unknown"),
-        ("Head motion", f"up to {prepared.motion_mm:.1f} mm, {corrected}"),
+        *correction_facts(prepared.corrections, prepared.volume(prepared.mask)),
         ("Template match", f"{match} (fails under {MIN_MATCH})"),
         ("Fibres, from their expected direction", _listed(tilts)),
         ("Least covered region", f"{min(p.coverage for p in search.placements):.0%} in view"),
@@ -102,6 +103,7 @@ def _quality(search: Search) -> Pairs:
 def _settings(search: Search) -> Pairs:
     options = search.options
     given = {"T1": options.t1, "Lesion": ", ".join(map(str, options.lesions))}
+    given |= {"Reverse phase encoding": options.reverse}
     given |= {"Oedema": options.oedema, "Mask": options.mask, **options.regions}
     seeds = {t.bundle.spoken(t.side): f"{t.counts['seeds']:,}" for t in search.tracts}
     return [
@@ -117,7 +119,6 @@ def _settings(search: Search) -> Pairs:
 
 def _methods(search: Search) -> str:
     options, versions = search.options, software_versions()
-    moved = "Volumes were realigned rigidly, and their gradients rotated."
     own = ", ".join(name.replace("_", " ") for name in options.regions)
     method = f"the “{options.method}” method"
     if options.method == "xst":
@@ -126,10 +127,9 @@ def _methods(search: Search) -> str:
     sentences = [
         f"The scan ({_shells(search)}) was processed with dipy_xst {versions['dipy_xst']} and "
         f"DIPY {versions['dipy']} (Garyfallidis 2014).",
-        moved if search.prepared.motion_corrected else "No motion correction was applied here.",
+        correction_methods(search.prepared.corrections),
         "The scan was denoised for tracking by MP-PCA." if options.denoise else "",
-        "Neither eddy currents nor susceptibility distortion were corrected here.",
-        "The T1 was registered rigidly to the b0." if options.t1 and options.register_t1 else "",
+        "The T1 was registered rigidly to the scan." if options.t1 and options.register_t1 else "",
         "The symmetric MNI152 template (Fonov 2011) was registered to a tissue contrast made from "
         "FA and mean diffusivity, by an affine and then SyN (Avants 2008). It placed the regions, "
         "which are shapes on the template and not the subject's functional anatomy. Those that "

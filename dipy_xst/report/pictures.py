@@ -11,6 +11,7 @@ from dipy_xst.align import PreparedScan
 from dipy_xst.bundles import OTHER, WHOLE, Bundle, Search, Tract
 from dipy_xst.bundles.effects import FEW_STREAMLINES, INTERRUPTED
 from dipy_xst.core import Grid, Region, Volume
+from dipy_xst.report.corrections import alignment_figure
 from dipy_xst.report.page import Picture
 from dipy_xst.report.scene import Layer, viewer_scene
 from dipy_xst.report.styles import STOPPED, side_title, styles
@@ -164,6 +165,21 @@ class Pictures:
             f"left to right, green front to back, and blue up and down. {bundle.report.region_note}"
         )
         return [Picture(figures, caption.strip())]
+
+    def alignment(self) -> list[Picture]:
+        """The T1's edges over the scan, if there is a T1."""
+        search, prepared = self.search, self.search.prepared
+        if search.drawings.t1 is None:
+            return []
+        fa, brain = prepared.volume(prepared.fa * _tissue(prepared)), prepared.volume(prepared.mask)
+        figure = alignment_figure(
+            prepared.corrections, fa, brain, search.drawings.t1, search.options.radiological
+        )
+        caption = (
+            "The edges of the T1's white matter should enclose the bright fibres of FA. Where they "
+            "do not, a tract is misplaced against the T1 by as much."
+        )
+        return [Picture([figure], caption)]
 
     def scene(self) -> dict[str, Any]:
         """The viewer's content, with the lesion on the backdrop's grid."""

@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dipy_xst.viz.alignment import plot_alignment as plot_alignment
     from dipy_xst.viz.glyphs import fibre_tensors as fibre_tensors
     from dipy_xst.viz.glyphs import plot_glyphs as plot_glyphs
     from dipy_xst.viz.profiles import plot_profiles as plot_profiles
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "colour_fa": "tracts",
     "fibre_tensors": "glyphs",
+    "plot_alignment": "alignment",
     "plot_comparison": "tracts",
     "plot_glyphs": "glyphs",
     "plot_profiles": "profiles",

@@ -40,6 +40,11 @@ def check() -> int:
     return _run("check")
 
 
+def prepare() -> int:
+    """Run ``dipy_xst_prepare``."""
+    return _run("prepare")
+
+
 def bundles() -> int:
     """Run ``dipy_xst_bundles``."""
     return _run("bundles")

@@ -4,7 +4,6 @@ from dipy.core.gradients import gradient_table
 from nibabel.affines import apply_affine
 
 from dipy_xst.align import correct_motion
-from dipy_xst.align.motion import estimate_motion
 
 BVECS = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 0, 0]], float)
 GTAB = gradient_table(1000 * BVECS.any(axis=1), bvecs=BVECS)
@@ -30,7 +29,6 @@ def test_a_turned_volume_is_put_back_and_its_gradient_turns_with_it(tissues, gri
     np.testing.assert_allclose(result.gtab.bvecs[:4], BVECS[:4], atol=0.01)
     travel = np.linalg.norm(apply_affine(turn, points[mask]) - points[mask], axis=1).mean()
     np.testing.assert_allclose(result.displacement, [0, 0, 0, 0, travel], atol=0.6)
-    np.testing.assert_allclose(estimate_motion(*scan), [0, 0, 0, travel], atol=1)
 
 
 def test_refuses_a_table_of_another_length():

@@ -87,3 +87,20 @@ def test_real_scans_are_covered(shared_data, name, largest):
     mask = brain_mask(scan.data, scan.gtab, scan.affine)
     reference = load_region(shared_data / name / "mask.nii.gz", scan.grid)
     assert mask[reference].mean() > 0.995 and mask.sum() < largest * reference.sum()
+
+
+def test_a_bright_neck_is_left_out_and_a_cyst_at_the_surface_is_kept():
+    points = np.moveaxis(np.indices((60, 60, 70)), 0, -1) * 3.0 - [90, 90, 130]
+    radius = np.linalg.norm(points, axis=-1)
+    brain, cyst = radius < 66, np.linalg.norm(points - [50, 0, 15], axis=-1) < 20
+    muscle = (np.linalg.norm(points[..., :2], axis=-1) < 60) & (points[..., 2] < -45) & ~brain
+    gland = np.linalg.norm(points - [30, 20, -95], axis=-1) < 15
+    kinds = [brain & cyst, brain, gland, muscle]
+    b0, md = np.select(kinds, [250, 100, 90, 85], 2), np.select(kinds, [2.8, 0.75, 0.8, 1.3], 0)
+    gtab = sims.gradient_scheme(6)
+    data = sims.add_noise(b0[..., None] * np.exp(-gtab.bvals * md[..., None] / 1000), 1.5)
+
+    mask = brain_mask(data, gtab, np.diag([3.0, 3, 3, 1]))
+
+    assert mask[brain].mean() > 0.98 and mask[brain & cyst].mean() > 0.85
+    assert not mask[radius > 78].any()

@@ -25,6 +25,7 @@ MOST_LEFT = 0.5  # of the difference between opposite encodings, after a correct
 LEAST_SHARED = 0.8  # of the brain, that the reverse image must show
 LEAST_EXPLAINED = 0.3  # of the T1's detail; a good T1 gives 0.6 to 0.8, and a misplaced one 0.02
 LESION_MARGIN = 8.0  # mm around a lesion, where the T1 and the scan may show different things
+UNLIKE_T1 = "The T1 is too unlike the scan to show its distortion."
 
 
 class Acquisition(NamedTuple):
@@ -113,7 +114,7 @@ def _with_signal_faults(
         corrections, made = replace(corrections, dropouts=dropouts), [*made, "dropout"]
         many = len(dropouts) > MANY_DROPOUTS * np.count_nonzero(areas) * len(gains)
         text = (
-            f"{signal.name_dropouts(dropouts, scan)}. Each was predicted from the rest of the scan."
+            f"{signal.name_dropouts(dropouts, scan)}. It was filled in from the rest of the scan."
         )
         (warnings if many else notes).append(text + " So many blur the tracts." * bool(many))
     elif len(dropouts):
@@ -121,6 +122,15 @@ def _with_signal_faults(
             f"{signal.name_dropouts(dropouts, scan)}. Run again with --correct_dropout."
         )
     return replace(corrections, made=made, notes=notes, warnings=warnings)
+
+
+def without_t1(corrections: Corrections) -> Corrections:
+    """The corrections as they were before `against_t1`."""
+    notes = [note for note in corrections.notes if note != UNLIKE_T1]
+    if corrections.distortion_from != "t1":
+        return replace(corrections, notes=notes)
+    made = [name for name in corrections.made if name != "distortion"]
+    return replace(corrections, shifts=None, distortion_from="", made=made)
 
 
 def against_t1(
@@ -143,8 +153,7 @@ def against_t1(
     axis = max(fits, key=lambda axis: fits[axis][2])
     shifts, move, share = fits[axis]
     if share < LEAST_EXPLAINED:
-        doubt = "The T1 is too unlike the scan to show its distortion, which was not corrected."
-        return replace(corrections, notes=[*corrections.notes, doubt]), t1_to_scan
+        return replace(corrections, notes=[*corrections.notes, UNLIKE_T1]), t1_to_scan
     return replace(corrections, phase_axis=axis).with_distortion(shifts, grid, "t1"), np.linalg.inv(
         move
     )

@@ -3,14 +3,13 @@
 import contextlib
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from dipy_xst import io
 from dipy_xst.bundles import BundleOptions
 from dipy_xst.pipelines.bundles.inputs import region_specs
 from dipy_xst.pipelines.bundles.outputs import earlier_names
-from dipy_xst.pipelines.bundles.result import SUMMARY
 
 WORK_PREFIX = ".partial-cst-"
 
@@ -20,24 +19,31 @@ def check_folder(
 ) -> None:
     """Raise `ValueError` unless `names` can be written without harming the run's own input."""
     io.check_outputs([out_dir / name for name in reversed(names)], force=force)
+    check_inputs_kept(dwi, [out_dir / name for name in {*names, *earlier_names(out_dir)}], options)
+
+
+def check_inputs_kept(dwi: str | Path, outputs: Iterable[Path], options: BundleOptions) -> None:
+    """Raise `ValueError` if one of the `outputs` is an input."""
     regions = [path for spec in region_specs(options) for path in io.region_files(spec)]
-    replaced = {(out_dir / name).resolve() for name in {*names, *earlier_names(out_dir)}}
-    for path in filter(
-        None, (dwi, options.t1, options.reverse, *(run[0] for run in options.runs), *regions)
-    ):
+    scans = [dwi, options.bvals, options.bvecs, *(file for run in options.runs for file in run)]
+    replaced = {path.resolve() for path in outputs}
+    for path in filter(None, (*scans, options.t1, options.reverse, *regions)):
         if Path(path).resolve() in replaced:
             raise ValueError(f"{path}: is an input, but this run would replace it; move it first")
 
 
 @contextlib.contextmanager
-def replacing(out_dir: Path, names: Sequence[str]) -> Iterator[Path]:
-    """Give a folder to write `names` in, and move them to `out_dir` if the block succeeds."""
+def replacing(out_dir: Path, names: Sequence[str], stale: set[str]) -> Iterator[Path]:
+    """Give a folder to write `names` in, and move them to `out_dir` if the block succeeds.
+
+    The `stale` files are then removed. The last name tells that a folder is whole.
+    """
     out_dir.mkdir(parents=True, exist_ok=True)
     work = Path(tempfile.mkdtemp(prefix=WORK_PREFIX, dir=out_dir))
     try:
         yield work / "new"
-        # The summary leaves first and arrives last, so a folder that has one is always whole.
-        old = dict.fromkeys([SUMMARY, *names, *earlier_names(out_dir)])
+        # It leaves first and arrives last.
+        old = dict.fromkeys([names[-1], *names, *stale])
         moves = [(out_dir / n, work / "old" / n) for n in old if (out_dir / n).exists()]
         _move_all(moves + [(work / "new" / name, out_dir / name) for name in names])
         for left_by_a_killed_run in out_dir.glob(f"{WORK_PREFIX}*"):

@@ -3,7 +3,6 @@
 import logging
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +10,12 @@ from dipy_xst._extras import require
 from dipy_xst.align import Corrections, PreparedScan, register_template
 from dipy_xst.align.anatomical import ScanLikeT1
 from dipy_xst.align.contrast import scan_contrast
+from dipy_xst.align.prepared import Corrected
 from dipy_xst.bundles import BundleOptions, Drawings
 from dipy_xst.bundles.extraction import DEFAULT_OPTIONS
 from dipy_xst.core import Region, Scan, Volume
 from dipy_xst.io.outputs import software_versions
-from dipy_xst.pipelines.bundles.correct import against_t1, find_corrections
+from dipy_xst.pipelines.bundles.correct import against_t1, find_corrections, without_t1
 from dipy_xst.pipelines.bundles.inputs import Inputs, read_inputs
 from dipy_xst.pipelines.bundles.placing import place_inputs
 from dipy_xst.pipelines.bundles.stages import Stages
@@ -59,17 +59,6 @@ def earlier_scan(given: str | Path | None, out_dir: Path | None = None) -> Prepa
     return None
 
 
-class Corrected(NamedTuple):
-    """A scan as far as it can be prepared with no template. The fields are a `PreparedScan`'s."""
-
-    scan: Scan
-    mask: np.ndarray
-    fa: np.ndarray
-    md: np.ndarray
-    directions: np.ndarray
-    signal: np.ndarray
-
-
 def prepare(
     inputs: Inputs, options: BundleOptions, earlier: PreparedScan | None
 ) -> tuple[PreparedScan, Drawings]:
@@ -101,22 +90,24 @@ def correct(
     scan, known, threads = inputs.scan, inputs.acquisition, thread_count(options.nbr_threads)
     # What is drawn on a T1 has no place until that is registered.
     own = None if inputs.t1 or not inputs.mask else place_inputs(inputs, np.eye(4))[1]
-    bends = bool(inputs.t1) and "distortion" in known.wanted and known.reverse is None
-    bends &= options.register_t1  # a T1 that is said to be aligned already is taken at its word
+    bends = "distortion" in known.wanted and known.reverse is None
     drawn = [drawing.region.pieces for drawing in inputs.lesions] if bends else []
-    t1 = (inputs.t1, options.register_t1, drawn)
-    kept = stages.kept("corrections", scan, known, own, t1, software_versions("nilearn"))
+    kept = stages.kept("corrections", scan, known, own, software_versions("nilearn"))
     if kept and kept.corrections:
-        corrections, t1_to_scan = kept.corrections, kept.t1_to_scan
+        corrections = without_t1(kept.corrections)
     else:
         rough = brain_mask(scan.data, scan.gtab, scan.affine) if own is None else own
-        corrections, t1_to_scan = find_corrections(scan, rough, known, threads), np.eye(4)
-        if inputs.t1 and options.register_t1:
+        corrections = find_corrections(scan, rough, known, threads)
+    t1_to_scan, made = np.eye(4), stages.fingerprints["corrections"]
+    if inputs.t1 and options.register_t1:
+        if (kept := stages.kept("t1", made, inputs.t1, drawn)) and kept.corrections:
+            corrections, t1_to_scan = kept.corrections, kept.t1_to_scan
+        else:
             corrections, t1_to_scan = _with_t1(inputs, inputs.t1, options, corrections, bends)
     drawings, mask = place_inputs(inputs, t1_to_scan, corrections)
     for move in drawings.moves:
         logger.info("The %s %s.", move.region, move)
-    if kept := stages.kept("maps", stages.fingerprints["corrections"], mask):
+    if kept := stages.kept("maps", made, corrections.shifts, mask):
         scan = replace(scan, data=kept.scan.data, gtab=kept.scan.gtab)
         maps = Corrected(scan, kept.mask, kept.fa, kept.md, kept.directions, kept.signal)
     else:

@@ -13,7 +13,7 @@ from dipy_xst.bundles.extraction import DEFAULT_OPTIONS
 from dipy_xst.bundles.reading import load_bundles
 from dipy_xst.pipelines.bundles.folder import check_folder, replacing
 from dipy_xst.pipelines.bundles.inputs import read_inputs
-from dipy_xst.pipelines.bundles.outputs import REPORT, output_names, save_search
+from dipy_xst.pipelines.bundles.outputs import REPORT, earlier_names, output_names, save_search
 from dipy_xst.pipelines.bundles.prepare import earlier_scan, prepare
 from dipy_xst.pipelines.bundles.result import BundleResult
 from dipy_xst.tracking.threads import ordered_map, thread_count
@@ -64,7 +64,7 @@ def run_bundles(
     search = find_bundles(prepared, chosen, drawings=drawings, options=options)
     result = BundleResult.of(search, out_dir, names)
     logger.info("Writing the tracts and the report.")
-    with replacing(out_dir, names) as folder:
+    with replacing(out_dir, names, earlier_names(out_dir)) as folder:
         # Compressing releases the GIL, so it goes on while the report is drawn.
         writers = [
             partial(save_search, folder, search, result),

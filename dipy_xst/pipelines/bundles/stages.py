@@ -12,7 +12,8 @@ from dipy_xst.core import Scan, Sphere
 logger = logging.getLogger(__name__)
 
 STAGES = {
-    "corrections": "the corrections and the T1's registration",
+    "corrections": "the corrections",
+    "t1": "the T1's registration",
     "maps": "the mask and the maps",
     "template": "the template's registration",
 }

@@ -215,6 +215,6 @@ def _readable_inputs(jobs: Sequence[Job]) -> list[str]:
 
 def _samples(job: Job) -> int:
     try:
-        return open_image(job.scan.dwi).size
+        return sum(open_image(f).size for f in [job.scan.dwi, *(run[0] for run in job.scan.runs)])
     except (ValueError, OSError):  # the job itself will report it
         return 0

@@ -25,9 +25,9 @@ from dipy_xst.pipelines.cst import CstOptions
 
 RECORD = "job.json"
 FORMAT_VERSION = 2
-INPUTS = ("dwi", "bvals", "bvecs", "mask", "t1", "oedema")
+INPUTS = ("dwi", "bvals", "bvecs", "mask", "t1", "oedema", "reverse")
 PER_SCAN_OPTIONS = (
-    *("bvals", "bvecs", "mask", "prepared"),
+    *("bvals", "bvecs", "mask", "prepared", "reverse", "join"),
     *("t1", "drawn_on", "lesion", "oedema", "regions", "exclude"),
 )
 NULL_HANDLER = logging.NullHandler()
@@ -56,7 +56,15 @@ class Job:
     @property
     def inputs(self) -> dict[str, Path]:
         lesions = {f"lesion {n}": path for n, path in enumerate(self.scan.lesions, start=1)}
-        return {role: path for role in INPUTS if (path := getattr(self.scan, role))} | lesions
+        runs = {
+            f"run {n} {role}": path
+            for n, run in enumerate(self.scan.runs, start=2)
+            for role, path in zip(INPUTS, run, strict=False)
+            if path
+        }
+        return (
+            {role: path for role in INPUTS if (path := getattr(self.scan, role))} | lesions | runs
+        )
 
     @property
     def scan_options(self) -> CstOptions:
@@ -65,6 +73,7 @@ class Job:
         return replace(
             self.options, bvals=scan.bvals, bvecs=scan.bvecs, mask=scan.mask, bvec_frame=frame,
             t1=scan.t1, lesion=lesions, oedema=oedema and self._drawn(oedema),
+            reverse=scan.reverse, join=scan.runs,
         )  # fmt: skip
 
     def _drawn(self, mask: Path) -> str:

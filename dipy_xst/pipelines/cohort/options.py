@@ -38,6 +38,8 @@ class CohortOptions:
         Let results that are marked unreliable into the statistics.
     anatomy : bool
         Use each subject's T1 and lesion masks, if the study has them.
+    join_runs : bool
+        Join the series of a visit whose names differ only in their run.
     scheduler : str, optional
         The address of a Dask scheduler. By default a local cluster is started.
     nbr_workers : int
@@ -61,6 +63,7 @@ class CohortOptions:
     measures: Sequence[str] = DEFAULT_MEASURES
     keep_unreliable: bool = False
     anatomy: bool = True
+    join_runs: bool = True
     scheduler: str | None = None
     nbr_workers: int = 0
     scheduler_timeout: float | None = None

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dipy_xst.io.bids import BidsScan, PassedOver, find_scans, with_anatomy
+from dipy_xst.io.bids_runs import join_runs, with_reverse
 from dipy_xst.io.participants import MISSING, Participants, read_participants, subject_label
 from dipy_xst.pipelines.cohort.options import CohortOptions, per_method
 from dipy_xst.pipelines.cst import CstOptions
@@ -42,6 +43,11 @@ def read_study(folder: str | Path, options: CohortOptions) -> Study:
         b0_threshold=options.cst.b0_threshold,
         passed_over=passed_over,
     )
+    if options.cst.correct_distortion is not False:
+        scans = list(map(with_reverse, scans))
+    # Runs that are not realigned would blur each other.
+    if options.join_runs and options.cst.correct_motion is not False:
+        scans = join_runs(scans)
     if options.anatomy:
         scans = [with_anatomy(root, scan) for scan in scans]
     to_track = _pair_with_methods(scans, options, passed_over)

@@ -138,8 +138,8 @@ def stages(finished, monkeypatch):
 
     prepared, ran = finished.search.prepared, []
     results = {
-        "register_rigid": prepared.t1_to_scan,
-        "estimate_motion": np.array([prepared.motion_mm]),
+        "find_corrections": prepare.without_t1(prepared.corrections),
+        "_with_t1": (prepared.corrections, prepared.t1_to_scan),
         "register_template": prepared.template,
     }
     for name, result in results.items():

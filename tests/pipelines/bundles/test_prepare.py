@@ -6,16 +6,15 @@ from dataclasses import replace
 import nibabel as nib
 import numpy as np
 import pytest
-from dipy.core.gradients import gradient_table
 
 from dipy_xst import analysis
-from dipy_xst.align import MotionCorrection, PreparedScan
+from dipy_xst.align import PreparedScan
 from dipy_xst.bundles import Drawings, extract_bundle, load_bundle, sampling
 from dipy_xst.pipelines.bundles import BundleOptions, BundleResult, prepare, prepare_scan
 from dipy_xst.workflows.cst import CstFlow
 
 CST = load_bundle("cst")
-RIGID, MOTION, TEMPLATE = "register_rigid", "estimate_motion", "register_template"
+RIGID, MOTION, TEMPLATE = "_with_t1", "find_corrections", "register_template"
 
 
 @pytest.fixture
@@ -32,7 +31,8 @@ def test_a_saved_scan_opens_exactly_and_gives_the_same_streamlines(finished, tmp
     def values(prepared):
         gtab = prepared.scan.gtab
         scan = vars(prepared.scan) | {"gtab": [gtab.bvals, gtab.bvecs, gtab.b0s_mask]}
-        return vars(prepared) | {"scan": scan, "template": vars(prepared.template)}
+        parts = {name: vars(getattr(prepared, name)) for name in ("template", "corrections")}
+        return vars(prepared) | {"scan": scan} | parts
 
     np.testing.assert_equal(values(opened), values(made))
     again = extract_bundle(CST, "right", opened, options=BundleOptions(seeds_per_voxel=12))
@@ -64,9 +64,10 @@ def test_a_corrected_region_repeats_no_registration(finished, stages, tmp_path):
     ("changes", "repeated"),
     [
         ({"exclude": ("sphere:90,0,0,5@scan",), "method": "dti", "denoise": True}, []),
-        ({"lesion": "sphere:120,0,0,9@scan"}, [TEMPLATE]),
+        ({"lesion": "sphere:120,0,0,9@scan"}, [RIGID, TEMPLATE]),
         ({"lesion": None, "t1": None}, [TEMPLATE]),
-        ({"mask": "sphere:90,0,0,60@scan"}, [MOTION, TEMPLATE]),
+        ({"mask": "sphere:90,0,0,60@scan"}, [TEMPLATE]),
+        ({"correct_eddy": False}, [MOTION, RIGID, TEMPLATE]),
     ],
 )
 def test_only_the_stages_whose_inputs_changed_run_again(head, options, stages, changes, repeated):
@@ -79,7 +80,7 @@ def test_only_the_stages_whose_inputs_changed_run_again(head, options, stages, c
     [
         ("nothing", []),
         ("t1", [RIGID]),
-        *((name, [RIGID, MOTION, TEMPLATE]) for name in ("voxel", "bvec", "software")),
+        *((name, [MOTION, RIGID, TEMPLATE]) for name in ("voxel", "bvec", "software")),
     ],
 )
 def test_a_file_counts_by_its_content_and_not_its_name(
@@ -115,8 +116,7 @@ def test_a_damaged_file_is_refused_if_it_was_named_and_else_ignored(finished, tm
     assert prepare.earlier_scan(None, tmp_path) is None
 
 
-def test_another_voxel_order_gives_the_same_tracts(head, finished, tmp_path, monkeypatch):
-    monkeypatch.setattr(prepare, MOTION, lambda *_: np.zeros(1))
+def test_another_voxel_order_gives_the_same_tracts(head, finished, tmp_path):
     search, scan = finished.search, finished.search.prepared.scan
     nib.save(nib.load(head.dwi).as_reoriented([[2, -1], [0, -1], [1, 1]]), tmp_path / "dwi.nii")
     np.savetxt(tmp_path / "dwi.b", np.c_[scan.gtab.bvecs @ scan.grid.rotation.T, scan.gtab.bvals])
@@ -129,29 +129,6 @@ def test_another_voxel_order_gives_the_same_tracts(head, finished, tmp_path, mon
         pair = [tract.parts["whole"].streamlines for tract in (first, second)]
         maps = [analysis.density_map(lines, scan.affine, scan.grid.shape) for lines in pair]
         assert analysis.dice(*maps) >= 0.9
-
-
-def test_the_corrected_volumes_and_gradients_are_used_and_kept(
-    head, finished, stages, monkeypatch, tmp_path
-):
-    def correct(data, gtab, affine, mask):
-        stages.append("corrected")
-        turned = gradient_table(gtab.bvals, bvecs=gtab.bvecs[:, [1, 2, 0]])
-        return MotionCorrection(2 * data, turned, np.array([0, 4.0]))
-
-    monkeypatch.setattr(prepare, "correct_motion", correct)
-    options, plain = BundleOptions(correct_motion=True), finished.search.prepared
-    prepare_scan(head.dwi, options=options).save(tmp_path / "prepared.npz")
-    found = prepare_scan(head.dwi, options=replace(options, prepared=tmp_path))
-
-    assert stages == ["corrected", TEMPLATE]
-    assert (found.motion_mm, found.motion_corrected) == (4, True)
-    np.testing.assert_array_equal(found.scan.data, 2 * plain.scan.data)
-    np.testing.assert_allclose(found.scan.gtab.bvecs, plain.scan.gtab.bvecs[:, [1, 2, 0]])
-    np.testing.assert_allclose(found.signal, 2 * plain.signal, rtol=1e-5)
-    capsule = finished.search.tracts[0].regions["capsule"].centres_on(plain.grid)
-    cosines = np.sum(found.directions * plain.directions[..., [1, 2, 0]], axis=-1)
-    assert np.median(np.abs(cosines[capsule])) > 0.999
 
 
 def test_tracking_uses_the_denoised_scan(finished, monkeypatch):

@@ -12,7 +12,8 @@ from dipy_xst import analysis
 from dipy_xst.bundles import BundleOptions, load_bundle
 from dipy_xst.core import Grid, Volume
 from dipy_xst.pipelines.bundles import run_bundles
-from dipy_xst.pipelines.bundles.inputs import place_inputs, read_inputs
+from dipy_xst.pipelines.bundles.inputs import read_inputs
+from dipy_xst.pipelines.bundles.placing import place_inputs
 from dipy_xst.pipelines.bundles.spaces import space_of
 from dipy_xst.report.summary import headlines
 
