@@ -103,7 +103,7 @@ def main(folder: Path) -> None:
     plain = run("brain_32dir", dwi, folder)
     print_score(plain)
     print_dice(plain, run("reordered", reordered(dwi, folder), folder))
-    print_score(run("corrected", dwi, folder, "--correct_motion"))
+    print_score(run("uncorrected", dwi, folder, "--no_correct_motion"))
     run("back_to_front", back_to_front(dwi, folder), folder)
     print_score(run("single_pass", dwi, folder, "--single_pass"))
     run("prisma", DATA / "rescan_prisma/ortho/dwi.nii.gz", folder)

@@ -1,6 +1,6 @@
 """How well dipy_xst_cst finds a tract that a simulated tumour has pushed.
 
-    python benchmarks/tumours.py FOLDER [--sets shared own] [-- OPTIONS OF dipy_xst_cst]
+    python benchmarks/tumours.py FOLDER [--sets shared own] [--drawn_only] [OPTIONS OF dipy_xst_cst]
 
 "shared" is the sites of the scorer's tumour.py on brain_32dir, with and without --lesion. "own" is
 that simulator and `dipy_xst.sims.Tumour` on other scans. Runs that are in FOLDER are not repeated.
@@ -121,27 +121,29 @@ def scored(case: Case, run: Run) -> dict[str, str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("options", nargs="*")
+    parser.add_argument("--drawn_only", action="store_true", help="No runs without --lesion.")
     parser.add_argument("--sets", nargs="+", choices=["shared", "own"], default=["shared", "own"])
-    given = parser.parse_intermixed_args()
+    given, more = parser.parse_known_args()
     scorer("tumour")
     sites = {f"shared, {n}": (BRAIN, "ball", site) for n, site in SHARED.items()}
     sites |= {f"own, {name}": site for name, site in OWN.items()}
     sites = {name: site for name, site in sites.items() if name.split(",")[0] in given.sets}
-    options = ["--nbr_threads", "1", *given.options]
+    options = ["--nbr_threads", "1", *more]
 
     def healthy_run(scan: str) -> Run:
         return run_once(Run(write_copy(DATA / scan, given.folder / scan)), *options)
 
-    def both_runs(name: str) -> tuple[Case, Run]:
+    def both_runs(name: str) -> tuple[Case, Run | None]:
         scan, kind, site = sites[name]
         if name.startswith("own"):
             site = (*template_of(healthy[scan].scan).to_scan(np.array([site[:3]]))[0], *site[3:])
         folder = given.folder / name.replace(", ", "_")
         case = grow(name, healthy[scan], kind, site, folder)
         run_once(case.grown, "--lesion", str(folder / "lesion.nii.gz"), *options)
+        if given.drawn_only:
+            return case, None
         undrawn = Run(folder.with_name(f"{folder.name}_undrawn"))
         shutil.copytree(
             folder, undrawn.scan, ignore=shutil.ignore_patterns("cst"), dirs_exist_ok=True
@@ -154,10 +156,12 @@ def main() -> None:
         cases = list(pool.map(both_runs, sites))
     rows = []
     for case, undrawn in cases:
-        bare = scored(case, undrawn)
         row = {"Site": case.name, "Scan": sites[case.name][0], "Shape": sites[case.name][1]}
         row |= scored(case, case.grown)
-        rows.append(row | {"Dice, undrawn": bare["Dice"], "Place named": bare["Reported"]})
+        if undrawn:
+            bare = scored(case, undrawn)
+            row |= {"Dice, undrawn": bare["Dice"], "Place named": bare["Reported"]}
+        rows.append(row)
     print_table(list(rows[0]), [list(row.values()) for row in rows])
 
 

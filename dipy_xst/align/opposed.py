@@ -1,7 +1,7 @@
 """The distortion of two scans with opposite phase encodings, which moves their signal apart.
 
 One smooth field of shifts along the axis is sought, such that both images agree once each is
-shifted its own way and its signal is thinned where it is stretched (Ruthotto et al. 2012).
+shifted its own way and its signal is thinned where it is stretched.
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from dipy.core.gradients import gradient_table
 
+from dipy_xst import sims
 from dipy_xst.io import load_region, load_scan
 from dipy_xst.segment import brain_mask
 
