@@ -19,7 +19,8 @@ from dipy_xst.quality import signal
 
 logger = logging.getLogger(__name__)
 
-STILL = 0.25  # of the finest voxel side: a head that moved less is not resampled
+# The mm that a still head seems to move: between volumes of one kind, and between the two kinds.
+STILL_WITHIN, STILL_BETWEEN = 0.5, 0.8
 MANY_DROPOUTS = 0.05  # of all slices
 MOST_LEFT = 0.5  # of the difference between opposite encodings, after a correction
 LEAST_SHARED = 0.8  # of the brain, that the reverse image must show
@@ -76,7 +77,7 @@ def find_corrections(scan: Scan, mask: np.ndarray, known: Acquisition, threads: 
     eddy = found.whole @ np.linalg.inv(found.head)
     head = found.head if "motion" in wanted else Moves.none(len(eddy)).head
     whole, made = eddy @ head, sorted(wanted & {"motion", "eddy"}, reverse=True)
-    if travel(whole, brain).max() < STILL * scan.grid.voxel_size.min():
+    if _is_still(whole, scan.gtab.b0s_mask, brain):
         head, whole, made = *[Moves.none(len(eddy)).head] * 2, []
     corrections = Corrections(
         head, whole, np.ones(len(head)), np.zeros((0, 2), int), signal.slice_axis(scan.grid),
@@ -96,6 +97,15 @@ def find_corrections(scan: Scan, mask: np.ndarray, known: Acquisition, threads: 
         )
         return replace(corrections, warnings=[*corrections.warnings, doubt])
     return corrections.with_distortion(pair.shifts, scan.grid, "reverse")
+
+
+def _is_still(moves: np.ndarray, b0s: np.ndarray, brain: Volume) -> bool:
+    """Whether the `moves` are within their own error, so that resampling could only do harm."""
+    kinds = [moves[b0s], moves[~b0s]]
+    first, second = (kind.mean(axis=0) for kind in kinds)
+    within = np.concatenate([kinds[0] @ np.linalg.inv(first), kinds[1] @ np.linalg.inv(second)])
+    (between,) = travel((second @ np.linalg.inv(first))[None], brain)
+    return bool(travel(within, brain).max() < STILL_WITHIN and between < STILL_BETWEEN)
 
 
 def _with_signal_faults(
