@@ -17,7 +17,7 @@ head = runpy.run_path(str(TESTS / "pipelines" / "bundles" / "conftest.py"))["hea
 @pytest.fixture
 def scan(request):
     try:
-        return request.getfixturevalue("shared_data") / "brain_32dir" / "dwi.nii.gz"
+        return request.getfixturevalue("shared_data") / "rescan_prisma" / "ortho" / "dwi.nii.gz"
     except pytest.skip.Exception:
         return request.getfixturevalue("head").dwi
 

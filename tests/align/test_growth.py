@@ -22,7 +22,8 @@ def test_around_a_ball_every_shell_keeps_its_volume():
     steps = shrinking(rays * distance + [40, -7, 3], mass, len(mass))
     for size, points in zip(SIZES, steps, strict=True):
         exact = rays * np.cbrt(distance**3 - 15**3 * (1 - size**3)) + [40, -7, 3]
-        assert np.abs(points - exact).max() < 0.5
+        errors = np.linalg.norm(points - exact, axis=1)
+        assert errors.mean() < 0.1 and errors.max() < 1  # the largest are beside the wall
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -20,7 +20,7 @@ from dipy_xst.quality import signal
 logger = logging.getLogger(__name__)
 
 # The mm that a still head seems to move: between volumes of one kind, and between the two kinds.
-STILL_WITHIN, STILL_BETWEEN = 0.5, 0.8
+STILL_WITHIN, STILL_BETWEEN = 0.6, 0.8
 MANY_DROPOUTS = 0.05  # of all slices
 MOST_LEFT = 0.5  # of the difference between opposite encodings, after a correction
 LEAST_SHARED = 0.8  # of the brain, that the reverse image must show

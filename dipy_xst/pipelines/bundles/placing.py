@@ -28,19 +28,21 @@ def place_inputs(
     grid = inputs.scan.grid
     bent = corrections.displacement(grid) if corrections and corrections.distortion_from else None
     placer = _Placer(grid, inputs.t1.grid if inputs.t1 else None, t1_to_scan, bent)
-    placed = [placer.placed(drawing, sets_margin=True) for drawing in inputs.lesions]
+    placed = [placer.place(drawing, sets_margin=True) for drawing in inputs.lesions]
     whole, mask = Region.union([drawing.region for drawing in placed]), None
     labels = [own for drawing in placed for own in drawing.labels]
-    given = placer.place(inputs.oedema, sets_margin=True) if inputs.oedema else None
+    given = placer.place(inputs.oedema, sets_margin=True).region if inputs.oedema else None
     lesions = name_lesions(list(zip(whole.pieces, labels, strict=True)), given, grid)
     wet = [given] if given else [Region.of(each.mask) for each in lesions if each.is_oedema]
-    if inputs.mask and not (mask := placer.place(inputs.mask).centres_on(grid)).any():
-        raise ValueError(f"{inputs.mask.region.source}: is too small for a mask of the brain")
+    if inputs.mask:
+        mask = placer.place(inputs.mask, widen=True).region.centres_on(grid)
+        if not mask.any():
+            raise ValueError(f"{inputs.mask.region.source}: is too small for a mask of the brain")
     drawings = Drawings(
         inputs.t1.moved(t1_to_scan) if inputs.t1 else None,
         whole.as_volume(grid) if placed else None,
-        {key: placer.place(drawing) for key, drawing in inputs.regions.items()},
-        [placer.place(drawing) for drawing in inputs.exclude],
+        {key: placer.place(drawing).region for key, drawing in inputs.regions.items()},
+        [placer.place(drawing).region for drawing in inputs.exclude],
         placer.moves,
         [*map(Finding, inputs.t1_warnings), *placer.findings],
         lesions,
@@ -60,25 +62,23 @@ class _Placer:
     moves: list[Move] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
 
-    def place(self, drawing: Drawing, *, sets_margin: bool = False) -> Region:
-        return self.placed(drawing, sets_margin=sets_margin).region
-
-    def placed(self, drawing: Drawing, *, sets_margin: bool) -> Drawing:
+    def place(self, drawing: Drawing, *, sets_margin: bool = False, widen: bool = False) -> Drawing:
+        """`widen` is for what had better be too large than miss its tissue."""
         pieces, labels = list(drawing.region.pieces), list(drawing.labels)
         for index, piece in enumerate(pieces):
             move = self._move(drawing, piece, sets_margin)
+            ours = isinstance(piece, Volume) and piece.grid in drawing.marked
             if move and move.drawn_on == "t1":
                 pieces[index] = piece.moved(self.t1_to_scan)
-            elif self.displacement and (
-                isinstance(piece, Sphere) or piece.grid not in drawing.marked
-            ):
+            elif (bent := self.displacement) and (widen or sets_margin) and not ours:
                 # Nothing tells the raw scan from a corrected map, since they have one grid.
-                pieces[index] = _in_both_places(piece, self.displacement)
-                if labels and isinstance(piece, Volume):
-                    own = {n: Volume(voxels, piece.affine) for n, voxels in labels[index].items()}
-                    labels[index] = {
-                        n: _mask_in_both_places(v, self.displacement).data for n, v in own.items()
-                    }
+                if isinstance(piece, Sphere):
+                    pieces[index] = _widened_sphere(piece, bent)
+                else:
+                    pieces[index] = _widened(piece, bent)
+                    for name, voxels in labels[index].items() if labels else ():
+                        wider = _widened(Volume(voxels, piece.affine), bent)
+                        labels[index] = labels[index] | {name: wider.data}
                 alone = Move(drawing.name, drawing.region.source, "scan", "no T1 was moved", 0.0)
                 move = replace(move or alone, widened=True)
             self.moves += [move] if move else []
@@ -116,18 +116,17 @@ class _Placer:
         return space_of(piece.grid, self.scan, self.t1, self.t1_to_scan)
 
 
-def _in_both_places(piece: Piece, displacement: Volume) -> Piece:
-    """Where a piece is, and where the correction takes the tissue that the raw scan had there."""
-    if isinstance(piece, Sphere):
-        centre = piece.centre
-        for _ in range(5):
-            centre = piece.centre - displacement.sample(centre[None])[0]
-        half = (centre - piece.centre) / 2
-        return Sphere(piece.centre + half, piece.radius + float(np.linalg.norm(half)))
-    return _mask_in_both_places(piece, displacement)
+def _widened_sphere(sphere: Sphere, displacement: Volume) -> Sphere:
+    """The least ball that holds `sphere`, and its tissue once the distortion is corrected."""
+    centre = sphere.centre
+    for _ in range(5):
+        centre = sphere.centre - displacement.sample(centre[None])[0]
+    half = (centre - sphere.centre) / 2
+    return Sphere(sphere.centre + half, sphere.radius + float(np.linalg.norm(half)))
 
 
-def _mask_in_both_places(piece: Volume, displacement: Volume) -> Volume:
+def _widened(piece: Volume, displacement: Volume) -> Volume:
+    """Where a mask is, and where the correction takes the tissue that the raw scan had there."""
     # Its file may be cropped to it. The padding depends on the grid alone, so labels share it.
     reach = float(np.abs(displacement.data).max())
     pad = np.ceil(reach / piece.grid.voxel_size).astype(int)

@@ -50,7 +50,7 @@ def test_no_streamline_is_carried_through_a_place_with_no_fibres(head, finished,
 
 
 def test_noise_lowers_the_repeatability(finished):
-    noisy = sims.add_noise(finished.search.prepared.scan.data, 250)
+    noisy = sims.add_noise(finished.search.prepared.scan.data, 300)
     clean, poor = (right(finished, data).repeatability["whole"] for data in (None, noisy))
     assert clean > 0.8
     assert poor < clean - 0.15
