@@ -23,6 +23,7 @@ OUTLIER = 4.0  # typical residuals, beyond which a voxel counts for less
 DAMPING = 1e-3
 B0_RESOLUTIONS = (9.0, 3.5)  # mm
 B0_SPACING, B0_MARGIN, B0_DEPTH = 3.0, 9.0, 16.0  # mm
+LEAST_EXPLAINED = 0.08  # of the fluid in the b0, by that in the weighted volumes
 FEWEST_VOXELS = 500  # of the finest level: a smaller object cannot show that it moved
 
 
@@ -120,7 +121,12 @@ def _between_contrasts(b0: Volume, weighted: Volume, brain: Volume) -> np.ndarra
         moving, seen = bright.blurred(resolution), inside & in_view(b0.grid, grid, starts[0])
         detail = Detail([dark.blurred(resolution).data], seen if seen.any() else inside, grid)
         starts = [detail.best(moving, starts)]
-    return np.linalg.inv(starts[0])
+    # With no ventricles in view, or in a phantom, the best fit is chance.
+    return (
+        np.linalg.inv(starts[0])
+        if detail.score(moving, starts[0]) >= LEAST_EXPLAINED
+        else np.eye(4)
+    )
 
 
 class _Series:

@@ -19,7 +19,7 @@ Status = Literal["ok", "caution", "unreliable"]
 FEW_DIRECTIONS = 20
 COARSE_VOXEL = 2.75  # mm, along any side
 LOW_SNR = 10.0
-MUCH_MOTION = 3.0  # mm
+MUCH_MOTION, GREAT_MOTION = 3.0, 10.0  # mm: if it is left, and even if it is corrected
 MATCH_GAP = 0.1  # between the hemispheres; healthy brains differ by under 0.05
 MIN_T1_MATCH = 0.3
 
@@ -135,4 +135,9 @@ def motion_findings(prepared: PreparedScan) -> Iterator[Finding]:
         yield Finding(
             f"The head moved by up to {prepared.motion_mm:.0f} mm during the scan, which blurs "
             "the tracts. Run again with --correct_motion."
+        )
+    elif prepared.motion_mm > GREAT_MOTION:
+        yield Finding(
+            f"The head moved by up to {prepared.motion_mm:.0f} mm during the scan. That was "
+            "corrected, but motion within a volume, and the change of distortion, were not."
         )

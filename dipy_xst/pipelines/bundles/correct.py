@@ -23,6 +23,7 @@ logger = logging.getLogger(__name__)
 STILL_WITHIN, STILL_BETWEEN = 0.6, 0.8
 MANY_DROPOUTS = 0.05  # of all slices
 MOST_LEFT = 0.5  # of the difference between opposite encodings, after a correction
+LEAST_DISTORTION = 0.5  # mm anywhere; with less, the two images have the same encoding
 LEAST_SHARED = 0.8  # of the brain, that the reverse image must show
 LEAST_EXPLAINED = 0.3  # of the T1's detail; a good T1 gives 0.6 to 0.8, and a misplaced one 0.02
 LESION_MARGIN = 8.0  # mm around a lesion, where the T1 and the scan may show different things
@@ -90,7 +91,7 @@ def find_corrections(scan: Scan, mask: np.ndarray, known: Acquisition, threads: 
     logger.info("Measuring distortion against the reverse image.")
     gains, axis = corrections.gains, found.axis
     pair = against_reverse(scan, whole, gains, known.reverse, brain, axis, known.ratio, threads)
-    if pair.left > MOST_LEFT:
+    if pair.left > MOST_LEFT or np.abs(pair.shifts.data).max() < LEAST_DISTORTION:
         doubt = (
             "The reverse image does not differ from the scan as one of the opposite phase encoding "
             "would, so it was not used. Check that it is one, and --phase_axis."

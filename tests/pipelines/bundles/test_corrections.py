@@ -164,8 +164,9 @@ def test_a_reverse_image_that_is_not_reversed_is_refused_or_not_used(still, writ
     with pytest.raises(ValueError, match="not the opposite"):
         prepare(dwi, reverse=write(still.data[..., 0], "same", PhaseEncodingDirection="j-"))
     noisy = still.data[..., 0] + np.random.default_rng(0).normal(0, 30, still.grid.shape)
-    record, _ = prepare(dwi, reverse=write(noisy, "same"))
-    assert not record["corrections"]["distortion_from"] and "not used" in record["warnings"][0]
+    for same in (noisy, still.data[..., 0]):
+        record, _ = prepare(dwi, reverse=write(same, "same"))
+        assert not record["corrections"]["distortion_from"] and "not used" in record["warnings"][0]
 
 
 def test_its_own_output_is_left_alone_and_read_by_dipy(still, write, tmp_path):
