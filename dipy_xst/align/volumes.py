@@ -23,7 +23,7 @@ OUTLIER = 4.0  # typical residuals, beyond which a voxel counts for less
 DAMPING = 1e-3
 B0_RESOLUTIONS = (9.0, 3.5)  # mm
 B0_SPACING, B0_MARGIN, B0_DEPTH = 3.0, 9.0, 16.0  # mm
-LEAST_EXPLAINED = 0.08  # of the fluid in the b0, by that in the weighted volumes
+LEAST_EXPLAINED = 0.05  # of the fluid in the b0, by that in the weighted volumes
 FEWEST_VOXELS = 500  # of the finest level: a smaller object cannot show that it moved
 
 
