@@ -15,7 +15,7 @@ WHITE = 0.8  # of the template's contrast
 THIN = 3.0  # mm: a layer up to twice as thick is a sulcus, or the wall of a ventricle
 THICK = 5.0  # mm: the radius of a ball that fits in a mass, and nowhere in a healthy brain
 OEDEMA_REACH = 25.0  # mm from the lesion
-LEAST_MASS = 2000.0  # mm³
+LEAST_MASS, LEAST_MIDLINE_MASS = 2000.0, 8000.0  # mm³
 
 
 class Abnormal(NamedTuple):
@@ -58,7 +58,11 @@ def find_masses(anatomy: Anatomy) -> np.ndarray:
     strength = _fibre_strength(anatomy)
     lost = (strength < LOST * _other_side(strength, anatomy)) & (expected > WHITE)
     abnormal = ndimage.binary_fill_holes(_wet(anatomy) | lost)
-    sure = _large(_opened(abnormal & (expected > 0.8 * GREY), THICK, anatomy), anatomy)
+    solid = _opened(abnormal & (expected > 0.8 * GREY), THICK, anatomy)
+    # What the other side has too may be a wide fissure, so it must be larger to count.
+    one_sided = solid & (_other_side(abnormal.astype(np.float32), anatomy) < 0.5)
+    sure = _large(one_sided, anatomy) | _large(solid, anatomy, LEAST_MIDLINE_MASS)
+    sure = ndimage.binary_propagation(sure, mask=_large(solid, anatomy))
     if not sure.any():
         return sure
     near = _distance(sure, anatomy) <= OEDEMA_REACH / 2
@@ -102,7 +106,7 @@ def _opened(voxels: np.ndarray, radius: float, anatomy: Anatomy) -> np.ndarray:
     return ndimage.binary_opening(voxels, np.linalg.norm(offsets * sizes, axis=-1) <= radius + 0.01)
 
 
-def _large(voxels: np.ndarray, anatomy: Anatomy) -> np.ndarray:
+def _large(voxels: np.ndarray, anatomy: Anatomy, least: float = LEAST_MASS) -> np.ndarray:
     labels, _ = ndimage.label(voxels)
     volumes = np.bincount(labels.ravel()) * anatomy.grid.voxel_size.prod()
-    return voxels & (volumes >= LEAST_MASS)[labels]
+    return voxels & (volumes >= least)[labels]
