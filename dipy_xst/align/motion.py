@@ -53,16 +53,16 @@ def correct_motion(
     moves = find_moves(scan, np.asarray(mask, bool), [0], eddy=False).head
     displacement = travel(moves, Volume(mask, affine))
     corrections = Corrections(
-        moves,
-        moves,
-        np.ones(count),
-        np.zeros((0, 2), int),
-        2,
-        0,
-        "",
-        displacement.max(),
-        0,
-        ["motion"],
+        head=moves,
+        whole=moves,
+        gains=np.ones(count),
+        dropouts=np.zeros((0, 2), int),
+        slice_axis=2,
+        phase_axis=0,
+        axis_from="",
+        motion_mm=displacement.max(),
+        eddy_mm=0,
+        made=["motion"],
     )
     corrected = corrections.apply(scan)
     return MotionCorrection(corrected.data, corrected.gtab, displacement)

@@ -127,8 +127,8 @@ def extract_bundle(
     placed = {name: Region.of(prepared.volume(mask)) for name, mask in masks.items()} | own
     core = Region.of(drawings.core) if drawings.core else None
     # What a bundle must avoid, it must avoid in a lesion too.
-    cleared = [name for name in bundle.landmarks if name not in own]
-    regions = placed | {name: without(placed[name], core, prepared) for name in cleared}
+    cleared = {name: masks[name] for name in bundle.landmarks if name not in own}
+    regions = placed | without(cleared, core, prepared)
     exclude = [*drawings.exclude, *(regions[name] for name in bundle.exclude)]
     trackers = trackers or make_trackers(prepared, options)
     course, moved = Course(bundle, side, regions, template), dict[str, float]()

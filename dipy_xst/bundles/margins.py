@@ -1,5 +1,6 @@
 """The margins of a tract's parts to a lesion. Fibres that stop at the lesion count in them."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -58,4 +59,4 @@ def _stopped_by(stumps: Sequence[np.ndarray], lesion: Volume) -> list[np.ndarray
     if len(stumps) < FEW_STREAMLINES:
         return []
     near = near_lesion(np.array([line[-1] for line in stumps]), lesion, STOP_DISTANCE)
-    return [stumps[i] for i in np.flatnonzero(near).tolist()] * bool(near.sum() >= FEW_STREAMLINES)
+    return list(itertools.compress(stumps, near)) if near.sum() >= FEW_STREAMLINES else []

@@ -23,12 +23,12 @@ WAYPOINT_SHARE, START_SHARE = 0.25, 0.05
 OWN_SHARE = 0.01  # a user's region may be meant to catch a small part
 
 
-def without(region: Region, core: Region | None, prepared: PreparedScan) -> Region:
-    """The scan's voxels in `region`, less those in a lesion's `core`."""
-    if core is None:
-        return region
-    voxels = region.centres_on(prepared.grid) & ~core.centres_on(prepared.grid)
-    return Region.of(prepared.volume(voxels))
+def without(
+    masks: dict[str, np.ndarray], core: Region | None, prepared: PreparedScan
+) -> dict[str, Region]:
+    """Each of `masks`, which are on the scan's grid, less the voxels in a lesion's `core`."""
+    outside = True if core is None else ~core.centres_on(prepared.grid)
+    return {name: Region.of(prepared.volume(mask & outside)) for name, mask in masks.items()}
 
 
 def scout(
@@ -60,8 +60,7 @@ def scout(
             moved = placed[name].moved(from_matvec(np.eye(3), target - centre))
             # Its place is less sure than the template's, so it is a voxel wider.
             wider = ndimage.binary_dilation(moved.centres_on(prepared.grid))
-            voxels = prepared.volume(wider & prepared.mask)
-            regions = {**course.regions, name: without(Region.of(voxels), core, prepared)}
+            regions = {**course.regions, **without({name: wider & prepared.mask}, core, prepared)}
             return replace(course, regions=regions), {name: float(np.linalg.norm(target - centre))}
     return course, {}
 

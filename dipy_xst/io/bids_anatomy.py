@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from dipy_xst.io.bids_names import entities
+from dipy_xst.io.bids_names import entities, images_in
 from dipy_xst.io.inputs import without_extension
 
 LESION = re.compile(r"lesion|tumou?r", re.IGNORECASE)
@@ -32,7 +32,7 @@ def find_anatomy(root: Path, subject: str, session: str, *, preprocessed: bool) 
     """
     owner = Path(f"sub-{subject}")
     places = [owner / f"ses-{session}", owner] if session else [owner]
-    t1s = [f for place in places for f in _images(root / place / "anat") if _is_t1(f)]
+    t1s = [f for place in places for f in images_in(root / place / "anat") if _is_t1(f)]
     masks = _masks(root, places) or _from_derivatives(root, places)
     if not masks and preprocessed and root.parent.name == "derivatives":
         # Preprocessing moves the head, so the raw study's masks no longer fit.
@@ -46,10 +46,6 @@ def find_anatomy(root: Path, subject: str, session: str, *, preprocessed: bool) 
     lesions = [mask for mask in usable if mask not in wet] or wet
     oedema = wet[0] if wet else None
     return Anatomy(_drawn_on(t1s, usable), tuple(lesions), oedema, () if usable else tuple(masks))
-
-
-def _images(folder: Path) -> list[Path]:
-    return sorted(f for f in folder.glob("sub-*") if f.name.endswith((".nii", ".nii.gz")))
 
 
 def _is_t1(path: Path) -> bool:
@@ -80,7 +76,7 @@ def _masks(root: Path, places: Sequence[Path]) -> list[Path]:
         found = [
             path
             for kind in ("anat", "dwi")
-            for path in _images(root / place / kind)
+            for path in images_in(root / place / kind)
             if without_extension(path).rpartition("_")[2] in MASK_SUFFIXES
             and (LESION.search(_description(path)) or _is_oedema(path))
         ]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
 NUMBERED = ("run", "chunk", "echo")  # entities whose leading zeros mean nothing
 
@@ -10,6 +11,11 @@ def entities(name: str) -> dict[str, str]:
     """Such as {"sub": "01", "run": "2"}, from ``sub-01_run-02_dwi``."""
     pairs = (part.split("-", 1) for part in name.split("_") if "-" in part)
     return {k: re.sub(r"^0+(?=\d)", "", label) if k in NUMBERED else label for k, label in pairs}
+
+
+def images_in(folder: Path, ending: str = "") -> list[Path]:
+    """A subject's NIfTI images in `folder` whose names have that `ending`, such as "_dwi"."""
+    return sorted([*folder.glob(f"sub-*{ending}.nii"), *folder.glob(f"sub-*{ending}.nii.gz")])
 
 
 def check_entities(given: Sequence[str]) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from dipy_xst.io.acquisition import can_join, phase_encoding, read_sidecar
 from dipy_xst.io.bids import BidsScan
-from dipy_xst.io.bids_names import entities
+from dipy_xst.io.bids_names import entities, images_in
 from dipy_xst.io.images import open_image
 from dipy_xst.io.inputs import without_extension
 
@@ -22,8 +22,8 @@ def with_reverse(scan: BidsScan) -> BidsScan:
     if scan.problem or "desc-preproc" in scan.name:
         return scan
     folder = scan.dwi.parent
-    series = [f for f in _images(folder, "dwi") if _is_plain(f)]
-    maps = [f for f in _images(folder.parent / "fmap", "epi") if _is_meant_for(f, scan)]
+    series = [f for f in images_in(folder, "_dwi") if _is_plain(f)]
+    maps = [f for f in images_in(folder.parent / "fmap", "_epi") if _is_meant_for(f, scan)]
     own = entities(scan.name)
 
     def likeness(path: Path) -> tuple[bool, ...]:
@@ -50,10 +50,6 @@ def join_runs(scans: Sequence[BidsScan]) -> list[BidsScan]:
         else:
             joined += [first, *others]
     return joined
-
-
-def _images(folder: Path, suffix: str) -> list[Path]:
-    return sorted([*folder.glob(f"sub-*_{suffix}.nii"), *folder.glob(f"sub-*_{suffix}.nii.gz")])
 
 
 def _is_plain(path: Path) -> bool:
