@@ -1,4 +1,4 @@
-"""The sets of rescans, worse copies of them, and runs of dipy_xst_cst on them."""
+"""The sets of rescans, worse copies of them, and runs of our commands on them."""
 
 import shutil
 import subprocess
@@ -12,6 +12,7 @@ from common import scorer
 from degraded import spread_volumes
 
 from dipy_xst import io, sims
+from dipy_xst.bundles.names import Key, label
 from dipy_xst.pipelines.bundles import BundleResult
 from dipy_xst.reconst import estimate_noise
 from dipy_xst.segment import brain_mask
@@ -52,17 +53,18 @@ def write_copy(scan: Path, folder: Path, noise: float = 1, share: float = 1, see
 
 @dataclass
 class Run:
-    """A scan's folder, in which the command leaves its results under ``cst``."""
+    """A scan's folder, in which dipy_xst_JOB leaves its results under the name of the `job`."""
 
     scan: Path
+    job: str = "cst"
 
     @property
     def out_dir(self) -> Path:
-        return self.scan / "cst"
+        return self.scan / self.job
 
     def make(self, *options: str) -> None:
         shutil.rmtree(self.out_dir, ignore_errors=True)  # or its prepared scan would be used
-        command = ["dipy_xst_cst", self.scan / "dwi.nii.gz", "--out_dir", self.out_dir]
+        command = [f"dipy_xst_{self.job}", self.scan / "dwi.nii.gz", "--out_dir", self.out_dir]
         subprocess.run([*command, "--log_level", "ERROR", *options], check=True)
 
     @cached_property
@@ -74,6 +76,6 @@ class Run:
         """From its world to that of its set's first scan."""
         return np.loadtxt(self.scan / "to_first.txt")
 
-    def lines(self, side: str, part: str = "whole") -> list[np.ndarray]:
-        name = {"whole": f"cst_{side}", "fringe": f"fringe_{side}"}.get(part, f"cst_{side}_{part}")
+    def lines(self, side: str, part: str = "whole", bundle: str = "cst") -> list[np.ndarray]:
+        name = label(bundle, part, side) if part == "fringe" else Key(bundle, side, part).name
         return scorer("rescan").read(self.out_dir / f"{name}.trx")

@@ -62,13 +62,18 @@ def run_once(run: Run, *options: str) -> Run:
 
 
 @cache
-def template_of(scan: Path):
-    return PreparedScan.load(Run(scan).out_dir / "prepared.npz").template
+def template_of(out_dir: Path):
+    return PreparedScan.load(out_dir / "prepared.npz").template
+
+
+def in_scan(healthy: Run, site: tuple[float, ...]) -> tuple[float, ...]:
+    """A site whose centre is in MNI mm, with its centre in the scan's world."""
+    return (*template_of(healthy.out_dir).to_scan(np.array([site[:3]]))[0], *site[3:])
 
 
 def grow(name: str, healthy: Run, kind: str, site: tuple[float, ...], folder: Path) -> Case:
     centre, (radius, push) = np.array(site[:3], float), site[3:]
-    side = "left" if template_of(healthy.scan).left_share(centre[None]) else "right"
+    side = "left" if template_of(healthy.out_dir).left_share(centre[None]) else "right"
     tumour = sims.Tumour(tuple(centre), radius, push / radius, random_seed=len(name) + radius)
     if not (folder / "lesion.nii.gz").exists():
         write_copy(healthy.scan, folder)
@@ -79,30 +84,32 @@ def grow(name: str, healthy: Run, kind: str, site: tuple[float, ...], folder: Pa
             data, labels = tumour.grow(scan.data, scan.gtab, scan.affine)
             io.save_volume(folder / "dwi.nii.gz", data, scan.affine)
             io.save_volume(folder / "lesion.nii.gz", labels == 1, scan.affine)
+    grown = Run(folder, healthy.job)
     if kind == "lobed":
-        return Case(name, healthy, Run(folder), side, tumour.moved, tumour.gap)
+        return Case(name, healthy, grown, side, tumour.moved, tumour.gap)
     return Case(
         name,
         healthy,
-        Run(folder),
+        grown,
         side,
         lambda points: scorer("tumour").pushed(points, centre, push),
         lambda points: np.linalg.norm(points - centre, axis=-1) - radius,
     )
 
 
-def scored(case: Case, run: Run) -> dict[str, str]:
+def scored(case: Case, run: Run, bundle: str = "cst") -> dict[str, str]:
     """As the scorer's `tumour.score`, for a tumour of any shape."""
     rescan, side = scorer("rescan"), case.side
-    before = [rescan.dense(line) for line in case.healthy.lines(side)]
+    before = [rescan.dense(line) for line in case.healthy.lines(side, bundle=bundle)]
     pairs = [(line, case.moved(line)) for line in before]
     pairs = [(line, moved) for line, moved in pairs if case.gap(moved).min() > 0]
-    expected, found = [moved for _, moved in pairs], [rescan.dense(x) for x in run.lines(side)]
+    expected = [moved for _, moved in pairs]
+    found = [rescan.dense(line) for line in run.lines(side, bundle=bundle)]
     true_gap, gap = (
         min((case.gap(line).min() for line in lines), default=np.nan) for lines in (expected, found)
     )
     pushes = [np.linalg.norm(moved - line, axis=1).max() for line, moved in pairs]
-    rows, key = run.result.rows, ("cst", side, "whole")
+    rows, key = run.result.rows, (bundle, side, "whole")
     places = [text.split("around the ")[1] for text in run.result.warnings if "not fit" in text]
     dice = rescan.compare(rescan.cells(expected), rescan.cells(found))["dice"]
     figures = {
@@ -112,7 +119,7 @@ def scored(case: Case, run: Run) -> dict[str, str]:
         "Margin, mm": f"{rows[key].get('margin_mm', np.nan):.1f}",
         "Leg, hand, face": ", ".join(str(len(run.lines(side, part))) for part in PARTS[1:]),
         "Through the core": str(sum(case.gap(line).min() < -4 for line in found)),
-        "Truly spared": f"{len(pairs) / len(before):.0%}",
+        "Truly spared": f"{len(pairs) / max(len(before), 1):.0%}",
         "True push, mm": f"{np.median(pushes) if pushes else np.nan:.1f}",
         "Push found, mm": f"{rows[key].get('displaced_mm', np.nan):.1f}",
         "Reported": ", ".join(run.result.effects.get(key, [p.split(":")[0] for p in places])),
@@ -138,7 +145,7 @@ def main() -> None:
     def both_runs(name: str) -> tuple[Case, Run | None]:
         scan, kind, site = sites[name]
         if name.startswith("own"):
-            site = (*template_of(healthy[scan].scan).to_scan(np.array([site[:3]]))[0], *site[3:])
+            site = in_scan(healthy[scan], site)
         folder = given.folder / name.replace(", ", "_")
         case = grow(name, healthy[scan], kind, site, folder)
         run_once(case.grown, "--lesion", str(folder / "lesion.nii.gz"), *options)

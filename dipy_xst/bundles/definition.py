@@ -19,11 +19,17 @@ Names = tuple[str, ...]
 
 @dataclass(frozen=True, kw_only=True)
 class Part:
-    """The streamlines of a bundle that enter one `region`, its zone."""
+    """The streamlines of a bundle that enter one `region`, its zone.
+
+    The zone is one of the bundle's ends, unless the part `turns` back in it. How far the part's
+    front lies `behind` the centre of another region is measured if that is named.
+    """
 
     region: str = ""
     title: str = ""
     colour: str = ""
+    turns: bool = False
+    behind: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +63,7 @@ class Bundle:
     name: str
     title: str = ""
     serves: str = ""
+    function: str = ""
     colour: str = ""
     start: str
     through: Names = ()
@@ -65,6 +72,7 @@ class Bundle:
     seed: Names = ()
     seed_spacing: float = 0.6
     midline: Literal["stay", "may_cross", "cross"] = "stay"
+    smaller_side: Literal["", "left", "right"] = ""
     trim: Trim = Trim()
     parts: dict[str, Part] = field(default_factory=dict)
     regions: dict[str, Shape]
@@ -80,18 +88,24 @@ class Bundle:
 
     @property
     def ends(self) -> Names:
-        """The regions that a streamline must reach one of: the end, and every part's zone."""
-        return _once(*(part.region for part in self.parts.values()), *self.end)
+        """The regions that a streamline must reach one of: the end, and the parts' zones there."""
+        return _once(*(part.region for part in self.parts.values() if not part.turns), *self.end)
+
+    @property
+    def turns(self) -> Names:
+        """The zones in which a part turns back."""
+        return _once(*(part.region for part in self.parts.values() if part.turns))
 
     @property
     def landmarks(self) -> Names:
         """The regions that the bundle runs through."""
-        return _once(*self.through, self.start, *self.ends, *self.seed)
+        return _once(*self.through, self.start, *self.ends, *self.turns, *self.seed)
 
     @property
     def placed(self) -> Names:
         """The regions that are placed on a scan, and that a user can replace."""
-        return _once(*self.landmarks, *self.exclude)
+        marks = [part.behind for part in self.parts.values() if part.behind]
+        return _once(*self.landmarks, *self.exclude, *marks)
 
     @property
     def all_parts(self) -> Names:

@@ -15,6 +15,7 @@ from dipy_xst.bundles.course import Course
 from dipy_xst.bundles.definition import OTHER, WHOLE, Bundle
 from dipy_xst.bundles.drawings import Drawings
 from dipy_xst.bundles.grades import repeatability
+from dipy_xst.bundles.hairpins import track_hairpins
 from dipy_xst.bundles.names import Key
 from dipy_xst.bundles.options import BundleOptions
 from dipy_xst.bundles.sampling import Sample, draw_sample, make_trackers, required_regions
@@ -22,7 +23,7 @@ from dipy_xst.bundles.scouting import scout, without
 from dipy_xst.bundles.shapes import place_shapes
 from dipy_xst.bundles.strays import FRINGE_SUPPORT, MIN_SUPPORT, judge
 from dipy_xst.core import Grid, Region
-from dipy_xst.tracking import DiscardReason, Tracker, bootstrap, seeds_in
+from dipy_xst.tracking import DiscardReason, Tracker, Tracks, bootstrap, seeds_in
 
 logger = logging.getLogger(__name__)
 
@@ -161,6 +162,9 @@ def _single_pass(
     seeds = seeds_in(course.joined(bundle.seed), grid, seeds_per_voxel(bundle, grid, options))
     rules: dict[str, Any] = {"include": required_regions(course), "exclude": exclude}
     tracks = tracker.track(seeds, point_values=True, **rules)
+    for zone in (course.regions[name] for name in bundle.turns):
+        more = seeds_in(zone, grid, seeds_per_voxel(bundle, grid, options))[:]
+        tracks = Tracks.concatenate([tracks, track_hairpins(course, zone, tracker, more, exclude)])
     found, probability = tracks.tractogram, None
     if options.bootstrap:
         retracked = bootstrap(tracker, tracks, prepared.scan.data, **_resampling(options), **rules)
@@ -168,7 +172,7 @@ def _single_pass(
         if len(found):
             found.data_per_streamline["confidence"] = retracked.confidence[:, None]
     parts = sort_streamlines(*course.follow(found, trim_end=False), course)
-    per_seed = {name: len(part) / max(len(seeds), 1) for name, part in parts.items()}
+    per_seed = {name: len(part) / max(tracks.tally.seeds, 1) for name, part in parts.items()}
     return Tract(
         bundle, course.side, dict(course.regions), parts, per_seed, tracks.counts, probability
     )

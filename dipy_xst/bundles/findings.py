@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from dipy_xst.bundles.definition import OTHER, WHOLE, Bundle
 from dipy_xst.bundles.effects import FEW_STREAMLINES, INTERRUPTED, PARTLY_INTERRUPTED, effects_of
-from dipy_xst.bundles.grades import POOR, grade_of
+from dipy_xst.bundles.grades import LEAST_IN_VIEW, POOR, grade_of, is_covered
 from dipy_xst.bundles.measures import Row
 from dipy_xst.bundles.names import Key, label
 from dipy_xst.bundles.placement import LESION_REACH, Placement
@@ -12,7 +12,7 @@ from dipy_xst.bundles.stumps import STOP_DISTANCE
 from dipy_xst.quality.findings import Finding
 
 MAX_TILT = 40.0  # degrees; those of a healthy brain lie about 20 from a definition's
-COVERED, HALF_COVERED = 0.9, 0.5
+COVERED = 0.9
 MOSTLY = 0.75
 # For a whole tract. Sampling also seeds the cortex, and its random turns lose many paths.
 FEW_PER_SEED, FEW_PER_SAMPLED_SEED = 0.02, 0.003
@@ -51,7 +51,7 @@ def region_findings(placements: Sequence[Placement], found_head: bool) -> Iterat
         yield Finding(
             f"The scan does not cover the whole {bundle.spoken('')}: it cuts off the "
             f"{regions(cut)} (as little as {least:.0%} is in view).",
-            serious=least < HALF_COVERED,
+            serious=least < LEAST_IN_VIEW,
         )
     # An end may well reach beyond the cortex.
     deep = [p for p in placements if p.name in (bundle.start, *bundle.through)]
@@ -61,7 +61,7 @@ def region_findings(placements: Sequence[Placement], found_head: bool) -> Iterat
         yield Finding(
             f"The brain's mask leaves out much of the {regions(masked)} (as little as {least:.0%} "
             "is inside), so fibres there are missed. Check regions/brain.nii.gz, or give --mask.",
-            serious=least < HALF_COVERED,
+            serious=least < LEAST_IN_VIEW,
         )
     for p in placements:
         if p.wrong_side > MOSTLY:
@@ -87,15 +87,39 @@ def region_findings(placements: Sequence[Placement], found_head: bool) -> Iterat
             )
 
 
+def is_found(whole: Row) -> bool:
+    """Whether a tract has too many streamlines for them to be strays."""
+    least = FEW_PER_SAMPLED_SEED if grade_of(whole) else FEW_PER_SEED
+    return whole["streamlines"] >= FEW_STREAMLINES and whole["per_seed"] >= least
+
+
+def size_note(bundle: Bundle, rows: Mapping[Key, Row]) -> str:
+    """A sentence if the side on which a bundle is often small is so here; else nothing."""
+    if bundle.smaller_side not in bundle.sides:
+        return ""
+    wholes = {side: rows[Key(bundle.name, side, WHOLE)] for side in bundle.sides}
+    small, (large,) = wholes.pop(bundle.smaller_side), wholes.values()
+    parts = [rows[Key(bundle.name, bundle.smaller_side, part)] for part in bundle.parts]
+    # With a lesion in its way, or a poor tract on both sides, there is another cause.
+    if not is_found(large) or grade_of(large) == POOR or not is_covered(small) or effects_of(small):
+        return ""
+    weak = not is_found(small) or grade_of(small) == POOR or any(map(is_weak, parts))
+    if not weak and large["per_seed"] <= UNEQUAL * small["per_seed"]:
+        return ""
+    return (
+        f"The {bundle.spoken(bundle.smaller_side)} is small here, as it is in many healthy people. "
+        "Its grade tells how far it can be trusted."
+    )
+
+
 def tract_findings(bundle: Bundle, rows: Mapping[Key, Row]) -> Iterator[Finding]:
     """Doubts about the streamlines of one bundle."""
-    yields, parts = {}, {}
+    yields, parts, excused = {}, {}, size_note(bundle, rows) and bundle.smaller_side
     for side in bundle.sides:
         whole = rows[Key(bundle.name, side, WHOLE)]
-        if INTERRUPTED in effects_of(whole):
-            continue  # `lesion_findings` tells it
-        least = FEW_PER_SAMPLED_SEED if grade_of(whole) else FEW_PER_SEED
-        if whole["streamlines"] < FEW_STREAMLINES or whole["per_seed"] < least:
+        if INTERRUPTED in effects_of(whole) or side == excused:
+            continue  # that is told elsewhere
+        if not is_found(whole):
             yield Finding(
                 f"The {bundle.spoken(side)} was not found: too few streamlines "
                 f"({whole['streamlines']}) join the {bundle.regions[bundle.start].title} to the "

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from dipy_xst import analysis
-from dipy_xst.align import PreparedScan
+from dipy_xst.align import PreparedScan, TemplateMap
 from dipy_xst.analysis.lesion import near_lesion
+from dipy_xst.analysis.margin import NEAR_RANK
 from dipy_xst.bundles.course import centres, flat, nearest_indices
 from dipy_xst.bundles.definition import OTHER, WHOLE
 from dipy_xst.bundles.extraction import Tract
@@ -53,8 +54,31 @@ def measure_parts(tract: Tract, prepared: PreparedScan, lesion: Volume | None) -
         if lesion and part == OTHER:
             tips = np.reshape([line[-1] for line in lines], (-1, 3))
             row["stopped_at_lesion"] = int(near_lesion(tips, lesion, STOP_DISTANCE).sum())
+        if part in zones and (mark := tract.bundle.parts[part].behind):
+            row[behind_key(mark)] = _behind(tract, part, mark, prepared.template)
         rows[tract.key(part)] = row
     return rows
+
+
+def behind_key(region: str) -> str:
+    """The name of a part's distance behind a region, such as "to_temporal_pole_mm"."""
+    return f"to_{region}_mm"
+
+
+def _behind(tract: Tract, part: str, region: str, template: TemplateMap) -> float:
+    """From front to back, the mm from a region's centre to the part's third foremost streamline."""
+    points, sizes = flat(tract.parts[part])
+    if len(sizes) < NEAR_RANK:
+        return np.nan
+    if region in tract.replaced:
+        mark = tract.regions[region].points().mean(axis=0)
+    else:
+        # Its voxels would not do: the brain's mask cuts off a region at the surface.
+        shape, sign = tract.bundle.regions[region], tract.bundle.sides[tract.side]
+        mark = template.to_scan(shape.samples(sign).mean(axis=0, keepdims=True))[0]
+    forward = template.linear[:3, 1] / np.linalg.norm(template.linear[:3, 1])
+    gaps = np.minimum.reduceat((mark - points) @ forward, np.cumsum(sizes) - sizes)
+    return round(float(np.sort(gaps)[NEAR_RANK - 1]), 2)
 
 
 def profile_parts(tracts: Sequence[Tract], prepared: PreparedScan) -> dict[Key, Profiles]:

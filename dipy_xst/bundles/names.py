@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from dipy_xst.bundles.definition import OTHER, WHOLE
 
+BUILT_IN = ("cst", "arcuate", "ifof", "aslant", "optic")
 UNPREFIXED = "cst"
 """The bundle whose regions and parts need no prefix: "hand_left", not "cst_hand_left"."""
 

@@ -1,10 +1,11 @@
 """The evidence that a tract's regions lie where they should."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from dipy_xst.align import PreparedScan
+from dipy_xst.align import PreparedScan, TemplateMap
 from dipy_xst.analysis.lesion import NEARNESS_SPACING_MM, near_lesion, surface_points
 from dipy_xst.bundles.extraction import Tract
 from dipy_xst.bundles.shapes import Shape, coverage
@@ -49,6 +50,12 @@ def check_placements(
         in_view, in_mask = coverage(shape, sign, template, prepared.volume(prepared.mask))
         placements.append(Placement(tract, name, in_view, in_mask, tilt, wrong_side, by_lesion))
     return placements
+
+
+def least_in_view(placements: Sequence[Placement], template: TemplateMap) -> float:
+    """The share in view of the least covered of the template's regions; NaN if none tells."""
+    shares = [p.coverage for p in placements if p.name not in p.tract.replaced]
+    return min(shares) if shares and template.found_head else np.nan
 
 
 def _tilt(region: Region, expected: np.ndarray, prepared: PreparedScan) -> float:

@@ -16,6 +16,7 @@ import numpy as np
 
 from dipy_xst.align.template import TEMPLATE_BOX
 from dipy_xst.bundles.definition import FORMAT_VERSION, MIDLINE_SLACK, OTHER, WHOLE, Bundle, Names
+from dipy_xst.bundles.names import BUILT_IN
 from dipy_xst.bundles.shapes import Shape
 from dipy_xst.io.inputs import is_file, read_text, reading
 
@@ -27,11 +28,12 @@ SEED_SPACINGS = (0.1, 10.0)  # mm
 MAX_RADIUS = 100.0  # mm
 BEYOND_TEMPLATE = 20.0  # mm that a path may run on, as it does down the medulla
 KINDS = {str: "text in quotation marks", float: "a number", int: "a whole number"}
+KINDS |= {bool: "true or false"}
 
 
 def built_in_bundles() -> list[str]:
-    """The names of the bundles that come with the package."""
-    return sorted(path.stem for path in DEFINITIONS.glob("*.toml"))
+    """The names of the bundles that come with the package, in the order of a report."""
+    return list(BUILT_IN)
 
 
 def load_bundle(source: str | Path) -> Bundle:
@@ -83,7 +85,8 @@ def _converted(value: Any, kind: Any, where: str) -> Any:
     if origin is types.UnionType:
         return _converted(value, arguments[0], where)
     if origin is Literal:
-        _need(value in arguments, where, f"must be one of {', '.join(arguments)}, not {value!r}")
+        known = ", ".join(filter(None, arguments))
+        _need(value in arguments, where, f"must be one of {known}, not {value!r}")
         return value
     if origin is tuple:
         value = [value] if kind == Names and isinstance(value, str) else value
@@ -130,6 +133,7 @@ def _completed(bundle: Bundle) -> Bundle:
     return replace(
         bundle,
         title=bundle.title.strip() or spoken(bundle.name).capitalize(),
+        function=bundle.function.strip() or bundle.serves,
         seed=bundle.seed or bundle.through[:1] or (bundle.start,),
         regions=regions,
         parts=parts,
@@ -163,12 +167,14 @@ def _check_uses(bundle: Bundle) -> None:
         **{name: getattr(bundle, name) for name in ("through", "end", "exclude", "seed")},
         **{f"trim.{end}": [name] for end, name in trims.items() if name},
         **{f"parts.{name}.region": [part.region] for name, part in bundle.parts.items()},
+        **{f"parts.{name}.behind": [p.behind] for name, p in bundle.parts.items() if p.behind},
     }
     for where, names in uses.items():
         for name in names:
             hint = _hint(name, bundle.regions)
             _need(name in bundle.regions, where, f"no region is called {name!r}; {hint}")
-    _need(bundle.start not in bundle.ends + bundle.through, "start", "is also further along")
+    further = bundle.ends + bundle.through + bundle.turns
+    _need(bundle.start not in further, "start", "is also further along")
     for name in bundle.exclude:
         _need(name not in bundle.landmarks, "exclude", f"the bundle must pass through {name!r}")
     for name in bundle.report.focus:

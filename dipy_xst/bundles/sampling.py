@@ -10,6 +10,7 @@ from nibabel.streamlines import Tractogram
 from dipy_xst.align import PreparedScan
 from dipy_xst.bundles.course import Course
 from dipy_xst.bundles.definition import OTHER
+from dipy_xst.bundles.hairpins import track_hairpins
 from dipy_xst.bundles.options import BundleOptions
 from dipy_xst.bundles.strays import groups_of
 from dipy_xst.core import Region
@@ -113,21 +114,32 @@ def draw_sample(
     if options.seeds_per_voxel:
         count = len(seeds_in(course.joined(bundle.seed), prepared.grid, options.seeds_per_voxel))
     rng = np.random.default_rng(options.random_seed)
-    zones = [course.regions[part.region] for part in bundle.parts.values()]
     supply = partial(seed_supply, prepared=prepared, rng=rng, most=count * (1 + MORE_ROUNDS))
-    source = supply(course.joined(bundle.seed), white_only=False)
-    ends = [supply(region, white_only=True) for region in (course.joined(bundle.end), *zones)]
+    sources = [supply(course.regions[name], white_only=False) for name in bundle.seed]
+    # By group: the end, and then each part's zone.
+    zones = [course.joined(bundle.end), *(course.regions[p.region] for p in bundle.parts.values())]
+    supplies = [supply(zone, white_only=True) for zone in zones]
+    turning = [g for g, part in enumerate(bundle.parts.values(), start=1) if part.turns]
+    ending = [g for g in range(len(zones)) if g not in turning]
     drawer = _Drawer(course, trackers, exclude)
 
+    def source(number: float) -> np.ndarray:
+        return np.concatenate([seeds(number / len(sources)) for seeds in sources])
+
     drawer.draw(source(count), keep_other=True)
-    drawer.draw(np.concatenate([seeds(END_SHARE * count) for seeds in ends]))
+    drawer.draw(np.concatenate([supplies[group](END_SHARE * count) for group in ending]))
+    for group in turning:
+        drawer.draw(supplies[group](count), turn_in=zones[group])
+    # What ends in no zone is only the rest of a bundle, unless no part has an end of its own.
+    watched = [*(ending[1:] or ending), *turning]
     for _ in range(MORE_ROUNDS):
-        found = drawer.found_in_each_group()
-        weak = [g for g in range(bool(zones), len(ends)) if found[g] < ENOUGH * count / SEEDS]
-        if not weak:
-            break
-        supplies = [source, *(ends[group] for group in weak)]
-        drawer.draw(np.concatenate([seeds(MORE_SHARE * count) for seeds in supplies]), only=weak)
+        found, more = drawer.found_in_each_group(), MORE_SHARE * count
+        weak = [group for group in watched if found[group] < ENOUGH * count / SEEDS]
+        if straight := [group for group in weak if group in ending]:
+            seeds = [source(more), *(supplies[group](more) for group in straight)]
+            drawer.draw(np.concatenate(seeds), only=straight)
+        for group in set(weak) & set(turning):
+            drawer.draw(supplies[group](2 * more), only=[group], turn_in=zones[group])
     return drawer.sample()
 
 
@@ -165,13 +177,21 @@ class _Drawer:
     _draws: list[Sample] = field(default_factory=list)
 
     def draw(
-        self, seeds: np.ndarray, *, keep_other: bool = False, only: Sequence[int] | None = None
+        self,
+        seeds: np.ndarray,
+        *,
+        keep_other: bool = False,
+        only: Sequence[int] | None = None,
+        turn_in: Region | None = None,
     ) -> None:
-        course, first = self.course, only is None
+        course, first, exclude = self.course, only is None, self.exclude
         include = required_regions(course, keep_other=keep_other)
         for copy, tracker in enumerate(self.trackers):
             own = seeds[copy :: len(self.trackers)]
-            tracks = tracker.track(own, include=include, exclude=self.exclude, point_values=True)
+            if turn_in is None:
+                tracks = tracker.track(own, include=include, exclude=exclude, point_values=True)
+            else:
+                tracks = track_hairpins(course, turn_in, tracker, own, exclude)
             lines, joins = course.follow(tracks.tractogram, trim_end=True)
             groups = groups_of(lines, course)
             wanted = joins | keep_other if only is None else joins & np.isin(groups, only)

@@ -1,7 +1,7 @@
 """All that is found in one prepared scan: tracts, then measures, then findings."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,13 +16,13 @@ from dipy_xst.bundles.extraction import (
     Tract,
     extract_bundle,
 )
-from dipy_xst.bundles.findings import lesion_findings, region_findings, tract_findings
-from dipy_xst.bundles.grades import grade_of
+from dipy_xst.bundles.findings import lesion_findings, region_findings, size_note, tract_findings
+from dipy_xst.bundles.grades import grade_of, is_covered
 from dipy_xst.bundles.margins import MARGIN, LesionMargins, distances_to
 from dipy_xst.bundles.measures import Profiles, Row, measure_parts, profile_parts
 from dipy_xst.bundles.names import Key
 from dipy_xst.bundles.options import BundleOptions
-from dipy_xst.bundles.placement import Placement, check_placements
+from dipy_xst.bundles.placement import Placement, check_placements, least_in_view
 from dipy_xst.bundles.sampling import make_trackers
 from dipy_xst.quality.findings import (
     Finding,
@@ -123,12 +123,39 @@ class Search:
     def notes(self) -> list[str]:
         """The corrections, and the limits of the protocol, whose cost the grades tell."""
         protocol = self._protocol() if self.options.sampled else []
-        return [*protocol, *correction_notes(self.prepared.corrections)]
+        sizes = filter(None, (size_note(bundle, self.rows) for bundle in self.bundles))
+        return [*protocol, *correction_notes(self.prepared.corrections), *sizes]
+
+    @property
+    def warnings(self) -> list[str]:
+        """The text of each of the `findings`. Among several bundles, it names its own."""
+        titles = {b.name: b.title for b in self.bundles} if len(self.bundles) > 1 else {}
+        named = ((titles.get(finding.bundle, ""), finding.text) for finding in self.findings)
+        return [
+            text if title.lower() in text.lower() else f"{title}: {text}" for title, text in named
+        ]
+
+    @cached_property
+    def statuses(self) -> dict[str, Status]:
+        """For each bundle, one word for the findings that concern it."""
+        return {
+            bundle.name: status_of([f for f in self.findings if f.bundle in ("", bundle.name)])
+            for bundle in self.bundles
+        }
+
+    @cached_property
+    def uncovered(self) -> list[str]:
+        """The names of the bundles that the scan takes in too little of, on either side."""
+        names = (t.bundle.name for t in self.tracts if not is_covered(self.rows[t.key()]))
+        return list(dict.fromkeys(names))
 
     @property
     def status(self) -> Status:
-        """One word for all the findings."""
-        return status_of(self.findings)
+        """The gravest of the `statuses`. A bundle that is out of view does not spoil the others."""
+        words = [word for name, word in self.statuses.items() if name not in self.uncovered]
+        if not words or "unreliable" in words:
+            return "unreliable"
+        return "caution" if self.findings else "ok"
 
     @cached_property
     def lesion_side(self) -> str | None:
@@ -152,9 +179,12 @@ class Search:
         yield from self.drawings.findings
         for bundle in self.bundles:
             own = [p for p in self.placements if p.tract.bundle.name == bundle.name]
-            yield from region_findings(own, template.found_head)
-            yield from lesion_findings(bundle, self.rows)
-            yield from tract_findings(bundle, self.rows)
+            for finding in (
+                *region_findings(own, template.found_head),
+                *lesion_findings(bundle, self.rows),
+                *tract_findings(bundle, self.rows),
+            ):
+                yield replace(finding, bundle=bundle.name)
         yield from motion_findings(self.prepared)
         if not self.options.sampled:
             yield from map(Finding, self._protocol())
@@ -200,15 +230,20 @@ def find_bundles(
         )
         for t in tracts
     ]
+    rows, placements = {}, []
+    for tract in tracts:
+        placements += (own := check_placements(tract, prepared, lesion))
+        in_view = {"in_view": least_in_view(own, prepared.template)}
+        rows |= {key: row | in_view for key, row in measure_parts(tract, prepared, lesion).items()}
     return Search(
         prepared,
         drawings,
         options,
         list(bundles),
         tracts,
-        {key: row for t in tracts for key, row in measure_parts(t, prepared, lesion).items()},
+        rows,
         profile_parts(tracts, prepared),
-        [each for tract in tracts for each in check_placements(tract, prepared, lesion)],
+        placements,
         quality.describe_scan(prepared.scan, prepared.mask),
         quality.check_table(prepared.scan, prepared.mask).warning,
         t1_match(prepared, drawings.t1) if drawings.t1 else None,

@@ -43,7 +43,8 @@ def find_stumps(
     halves = _towards(distance, voxels, tracker) if len(voxels) else []
     stumps = {}
     for part in expected:
-        ends = bundle.ends if part == WHOLE else [bundle.parts[part].region]
+        has_end = part != WHOLE and not bundle.parts[part].turns
+        ends = [bundle.parts[part].region] if has_end else bundle.ends
         anchors = Region.union([tract.regions[name] for name in (bundle.start, *ends)])
         lines = []
         if halves and visited[part].any():

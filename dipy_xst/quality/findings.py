@@ -26,10 +26,14 @@ MIN_T1_MATCH = 0.3
 
 @dataclass(frozen=True)
 class Finding:
-    """A warning. A serious one puts a whole tract, or a margin, in doubt."""
+    """A warning. A serious one puts a whole tract, or a margin, in doubt.
+
+    It concerns every bundle, unless it has the name of one.
+    """
 
     text: str
     serious: bool = False
+    bundle: str = ""
 
 
 def status_of(findings: Sequence[Finding]) -> Status:

@@ -23,7 +23,7 @@ class BundlesFlow(Command):
         self,
         dwi: str,
         *,
-        bundles: Sequence[str] = ("cst",),
+        bundles: Sequence[str] = ("cst", "arcuate", "ifof", "aslant", "optic"),
         lesion: str | Sequence[str] | None = None,
         oedema: str | None = None,
         t1: str | None = None,
@@ -148,7 +148,7 @@ class BundlesFlow(Command):
 
         Examples
         --------
-        dipy_xst_bundles dwi.nii.gz --bundles cst aslant.toml --out_dir tracts
+        dipy_xst_bundles dwi.nii.gz --bundles cst optic mine.toml --out_dir tracts
         dipy_xst_bundles dwi.nii.gz --t1 t1.nii.gz --lesion tumour.nii.gz \\
             --region hand_left=fmri.nii.gz:above=3.1@t1 --out_dir tracts
         """

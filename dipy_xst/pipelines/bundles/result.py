@@ -42,7 +42,7 @@ class BundleResult:
     lesion_side : {"left", "right", "both"} or None
     rows : dict of (bundle, side, part) to dict of float
         Such as ``rows["cst", "left", "whole"]["fa"]``. NaN where there is nothing to measure.
-    grades : dict of (bundle, side, part) to {"good", "fair", "poor", "not found"}
+    grades : dict of (bundle, side, part) to {"good", "fair", "poor", "not found", "not covered"}
         How well each repeats within the run. A single pass has none.
     notes : list of str
         The limits of the scan's protocol. They do not change the status.
@@ -51,6 +51,8 @@ class BundleResult:
         interrupted", "in the lesion", "displaced" or "in oedema".
     lesions : list of dict
         The rows of ``lesions.csv``: the distances of each part to each lesion and label.
+    statuses : dict of str to {"ok", "caution", "unreliable"}
+        Of each bundle. `status` is the gravest, leaving aside a bundle that the scan cuts off.
     """
 
     out_dir: Path
@@ -65,6 +67,7 @@ class BundleResult:
     notes: list[str] = field(default_factory=list)
     effects: dict[Key, list[str]] = field(default_factory=dict, repr=False)
     lesions: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    statuses: dict[str, Status] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, search: Search, out_dir: Path, files: list[str]) -> Self:
@@ -73,10 +76,11 @@ class BundleResult:
         for key, by_map in search.profiles.items():
             for name, profile in by_map.items():
                 profiles.setdefault(name, {})[key.name] = profile
-        warnings, rows = [finding.text for finding in search.findings], search.rows
+        warnings, rows = search.warnings, search.rows
         return cls(
             out_dir, files, search.status, warnings, _flat(rows), profiles, search.lesion_side,
             rows, search.grades, search.notes, search.effects, _lesion_rows(search),
+            search.statuses,
         )  # fmt: skip
 
     @classmethod
@@ -109,6 +113,7 @@ class BundleResult:
                 list(summary.get("notes", [])),
                 effects,
                 [_numbers(row) for row in summary.get("lesions", [])],
+                dict(summary.get("statuses") or {key.bundle: summary["status"] for key in rows}),
             )
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             message = f"{path}: is not a summary of dipy_xst in a format up to {FORMAT_VERSION}"

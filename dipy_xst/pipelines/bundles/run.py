@@ -10,6 +10,7 @@ from dipy_xst._extras import require
 from dipy_xst.bundles import Bundle, BundleOptions, find_bundles
 from dipy_xst.bundles.drawings import region_keys
 from dipy_xst.bundles.extraction import DEFAULT_OPTIONS
+from dipy_xst.bundles.names import BUILT_IN
 from dipy_xst.bundles.reading import load_bundles
 from dipy_xst.pipelines.bundles.folder import check_folder, replacing
 from dipy_xst.pipelines.bundles.inputs import read_inputs
@@ -25,7 +26,7 @@ def run_bundles(
     dwi: str | Path,
     out_dir: str | Path,
     *,
-    bundles: Sequence[str | Path | Bundle] = ("cst",),
+    bundles: Sequence[str | Path | Bundle] = BUILT_IN,
     options: BundleOptions = DEFAULT_OPTIONS,
     force: bool = False,
 ) -> BundleResult:
@@ -41,7 +42,7 @@ def run_bundles(
     out_dir : str or Path
         The results appear there together, once they are all complete.
     bundles : sequence of str, Path or Bundle, optional
-        The names of built-in bundles, or TOML files.
+        The names of built-in bundles, or TOML files. By default all that are built in.
     options : BundleOptions, optional
     force : bool, optional
         Replace an earlier run in `out_dir`, and remove those of its files that this run lacks.
