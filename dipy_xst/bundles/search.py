@@ -230,7 +230,7 @@ def find_bundles(
         )
         for t in tracts
     ]
-    rows, placements = {}, []
+    rows, placements = dict[Key, Row](), list[Placement]()
     for tract in tracts:
         placements += (own := check_placements(tract, prepared, lesion))
         in_view = {"in_view": least_in_view(own, prepared.template)}

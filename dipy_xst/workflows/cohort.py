@@ -25,6 +25,7 @@ class CohortFlow(Command):
         self,
         study: str,
         *,
+        bundles: Sequence[str] = ("cst",),
         participant_label: Sequence[str] = (),
         series: Sequence[str] = (),
         skip_series: Sequence[str] = (),
@@ -60,7 +61,7 @@ class CohortFlow(Command):
         radiological: bool = False,
         out_dir: str | None = None,
     ) -> None:
-        """Run dipy_xst_cst on every diffusion scan of a BIDS study, and compare the results.
+        """Find bundles in every diffusion scan of a BIDS study, and compare the results.
 
         Open index.html first. A second run does only what is missing, failed or out of date;
         --force redoes the rest too. If a scan fails, the others finish, and the exit status is 1.
@@ -70,6 +71,8 @@ class CohortFlow(Command):
         ----------
         study : str
             The folder that holds the sub-* folders: raw, or QSIPrep's output.
+        bundles : list of str, optional
+            Any of cst, arcuate, ifof, aslant and optic, or TOML files that define your own.
         participant_label : list of str, optional
             Run only these subjects. Current results of the others stay in the tables.
         series : list of str, optional
@@ -85,7 +88,7 @@ class CohortFlow(Command):
             A column of that table: left is compared with right within each of its groups.
         measure : list of str, optional
             What to test, such as hand_streamlines or cst_fa. By default the streamlines,
-            volume_mm3, fa and md of cst, leg, hand and face.
+            volume_mm3, fa and md of each bundle and each of its parts.
         keep_unreliable : bool, optional
             Let results that are marked unreliable into the statistics.
         anatomy : bool, optional
@@ -119,7 +122,7 @@ class CohortFlow(Command):
         Examples
         --------
         dipy_xst_cohort study --group_by handedness
-        dipy_xst_cohort study --series acq-hardi --skip_series dir-PA
+        dipy_xst_cohort study --bundles cst arcuate optic --series acq-hardi --skip_series dir-PA
         dipy_xst_cohort study --method xst dti --measure hand_streamlines --out_dir tracts
         dipy_xst_cohort study/derivatives/qsiprep --participants study/participants.tsv \\
             --scheduler tcp://127.0.0.1:8786 --out_dir tracts
@@ -132,6 +135,7 @@ class CohortFlow(Command):
         shared = {field.name for field in fields(CstOptions)} & given.keys() - {"method"}
         options = CohortOptions(
             cst=CstOptions(**{name: given[name] for name in shared}),
+            bundles=bundles,
             methods=method,
             participant_labels=participant_label,
             series=series,

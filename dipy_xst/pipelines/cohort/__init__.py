@@ -1,4 +1,4 @@
-"""The corticospinal pipeline on every scan of a BIDS study, with group statistics."""
+"""The search for bundles in every scan of a BIDS study, with group statistics."""
 
 from dipy_xst.pipelines.cohort.options import CohortOptions
 from dipy_xst.pipelines.cohort.outcomes import ScanOutcome

@@ -11,11 +11,11 @@ import logging
 import os
 import re
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from dipy_xst import io
-from dipy_xst.bundles import OTHER, WHOLE, Key, load_bundle
+from dipy_xst.bundles import OTHER, WHOLE, Bundle, Key, load_bundle
 from dipy_xst.bundles.names import label
 from dipy_xst.io.bids import BidsScan
 from dipy_xst.io.bids_names import entities
@@ -52,10 +52,11 @@ def move_earlier_runs(out_dir: Path) -> None:
             logger.info("Moved %s to %s.", folder.relative_to(out_dir), RUNS)
 
 
-def bids_name(scan: str, method: str, file: str) -> str | None:
+def bids_name(scan: str, method: str, file: str, bundles: Sequence[Bundle] = ()) -> str | None:
     """The BIDS name of a run's `file`, such as ``regions/hand_left.nii.gz``, if it has one."""
     ending = extension(file)
-    if (known := _entities().get(file.removesuffix(ending))) is None:
+    known = _entities(bundles or _default_bundles()).get(file.removesuffix(ending))
+    if known is None:
         return None
     own, suffix = known
     # A name has room for one desc, so the scan's own is joined to the method.
@@ -64,32 +65,39 @@ def bids_name(scan: str, method: str, file: str) -> str | None:
     return "_".join([*source, *own, f"desc-{desc}", suffix]) + ending
 
 
-@functools.cache
-def _entities() -> dict[str, tuple[list[str], str]]:
+def _entities(bundles: Sequence[Bundle]) -> dict[str, tuple[list[str], str]]:
     """The entities and the suffix of each file of a run that has them, by its name's stem."""
-    bundle = load_bundle(CST)
     names: dict[str, tuple[list[str], str]] = {"report": ([], "report")}
     for name in ("fa", "md"):
         names[f"maps/{name}"] = ["model-tensor", f"param-{name}"], "dwimap"
     names["regions/brain"] = ["label-brain"], "mask"
-    for side, hemisphere in HEMISPHERES.items():
-        tracts = {Key(CST, side, part).name: [CST, part] for part in bundle.parts}
-        tracts |= {label(CST, name, side): [name] for name in (OTHER, FRINGE, STOPPED)}
-        for stem, words in (tracts | {Key(CST, side, WHOLE).name: [CST]}).items():
-            names[stem] = [f"tract-{_label(words)}", f"hemi-{hemisphere}"], "tractogram"
+    for bundle, side in [(each, side) for each in bundles for side in each.sides]:
+        own, hemisphere = bundle.name, HEMISPHERES.get(side, "")
+        tracts = {Key(own, side, part).name: [own, part] for part in bundle.parts}
+        tracts |= {label(own, name, side): [label(own, name)] for name in (OTHER, FRINGE, STOPPED)}
+        for stem, words in (tracts | {Key(own, side, WHOLE).name: [own]}).items():
+            hemi = [f"hemi-{hemisphere}"] * bool(hemisphere)
+            names[stem] = [f"tract-{_label(words)}", *hemi], "tractogram"
         # BIDS allows no hemi entity in the name of a diffusion scan's mask.
         for name in bundle.placed:
-            own = [f"label-{_label([name, hemisphere])}"]
-            names[f"regions/{label(CST, name, side)}"] = own, "mask"
-        own = [f"label-{_label([CST, hemisphere])}"]
-        names[f"maps/{label(CST, 'probability', side)}"] = own, "probseg"
+            entity = f"label-{_label([label(own, name), hemisphere])}"
+            names[f"regions/{label(own, name, side)}"] = [entity], "mask"
+        entity = f"label-{_label([own, hemisphere])}"
+        names[f"maps/{label(own, 'probability', side)}"] = [entity], "probseg"
     return names
 
 
-def link_results(out_dir: Path, scan: BidsScan, method: str, files: Iterable[str]) -> None:
+@functools.cache
+def _default_bundles() -> list[Bundle]:
+    return [load_bundle(CST)]
+
+
+def link_results(
+    out_dir: Path, scan: BidsScan, method: str, files: Iterable[str], bundles: Sequence[Bundle]
+) -> None:
     """Give a run's `files` their BIDS names, and take away the names of its earlier files."""
     folder, target = run_folder(out_dir, scan, method), out_dir / _place(scan)
-    links = {name: file for file in files if (name := bids_name(scan.name, method, file))}
+    links = {name: file for file in files if (name := bids_name(scan.name, method, file, bundles))}
     sidecars = {
         name.removesuffix(extension(name)) + ".json": file
         for name, file in links.items()
@@ -139,7 +147,7 @@ def _link(file: Path, name: Path) -> None:
 def _sidecar(scan: BidsScan, method: str, file: str) -> dict[str, object]:
     source = f"bids:{SOURCE}:{(_place(scan) / scan.dwi.name).as_posix()}"
     sidecar: dict[str, object] = {
-        "Description": f"{file} of dipy_xst_cst, with the method {method}",
+        "Description": f"{file} of dipy_xst_bundles, with the method {method}",
         "Sources": [source],
         "SpatialReference": source,
     }

@@ -10,12 +10,13 @@ import json
 import logging
 import shutil
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from dipy_xst import __version__, io
+from dipy_xst.bundles import Bundle
 from dipy_xst.io.bids import BidsScan
 from dipy_xst.pipelines.bundles import BundleResult
 from dipy_xst.pipelines.bundles.prepare import PREPARED
@@ -32,7 +33,7 @@ PER_SCAN_OPTIONS = (
 )
 NULL_HANDLER = logging.NullHandler()
 
-Process = Callable[..., BundleResult]  # called as `run_cst` is
+Process = Callable[..., BundleResult]  # called as `run_cst` is, or with bundles as `run_bundles`
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Job:
     out_dir: Path
     libraries: dict[str, str]  # the version of each
     methods: tuple[str, ...] = ()  # all that the scan is run with
+    bundles: tuple[Bundle, ...] = ()  # none if it is the corticospinal tract alone
 
     @property
     def folder(self) -> Path:
@@ -84,7 +86,7 @@ class Job:
     @property
     def settings(self) -> dict[str, Any]:
         """All that decides the result, apart from the files, as JSON would give it back."""
-        return _settings(self.scan_options)
+        return _settings(self.scan_options, self.bundles)
 
 
 class OneThread:
@@ -136,7 +138,8 @@ def _execute(job: Job, process: Process, threads: int) -> None:
             leftover.unlink(missing_ok=True)
     inputs = {role: _identity(path) for role, path in job.inputs.items()}
     options = replace(job.scan_options, nbr_threads=threads, prepared=_prepared(job))
-    result = process(job.scan.dwi, job.folder, options=options, force=True)
+    chosen = {"bundles": job.bundles} if job.bundles else {}
+    result = process(job.scan.dwi, job.folder, options=options, force=True, **chosen)
     # Linking changes a file's status, so it comes before that is recorded.
     _set_links(job, result.files)
     outputs = {name: _identity(job.folder / name) for name in result.files}
@@ -205,15 +208,16 @@ def changed_libraries(job: Job, record: dict[str, Any] | None = None) -> list[st
 
 
 def _set_links(job: Job, files: Iterable[str]) -> None:
-    link_results(job.out_dir, job.scan, job.options.method, files)
+    link_results(job.out_dir, job.scan, job.options.method, files, job.bundles)
 
 
-def _settings(options: CstOptions) -> dict[str, Any]:
+def _settings(options: CstOptions, bundles: Sequence[Bundle] = ()) -> dict[str, Any]:
     left_out = (*PER_SCAN_OPTIONS, "nbr_threads")
     settings = {
         "dipy_xst": __version__,
         "options": {name: value for name, value in asdict(options).items() if name not in left_out},
         "tracking": asdict(options.settings()),
+        **({"bundles": list(map(asdict, bundles))} if bundles else {}),
     }
     # NaN and infinity would come back as null, so they are kept as text.
     return dict(json.loads(json.dumps(settings, default=str), parse_constant=str))

@@ -3,13 +3,18 @@
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
+from dipy_xst.bundles import Bundle
+from dipy_xst.bundles.reading import load_bundles
 from dipy_xst.io.bids_names import check_entities
 from dipy_xst.pipelines.cohort.jobs import PER_SCAN_OPTIONS
-from dipy_xst.pipelines.cohort.statistics import DEFAULT_MEASURES, MEASURES
-from dipy_xst.pipelines.cst import CstOptions
+from dipy_xst.pipelines.cohort.statistics import default_measures, known_measures
+from dipy_xst.pipelines.cst import CST, CstOptions
 from dipy_xst.tracking.threads import thread_count
+
+DEFAULT_MEASURES = default_measures(load_bundles([CST]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +26,8 @@ class CohortOptions:
     cst : CstOptions
         For every scan, so it may name no file or region. Its `nbr_threads` is the number of
         cores for the whole local cluster.
+    bundles : sequence of str, Path or Bundle
+        The names of built-in bundles, or TOML files.
     methods : sequence of str
         Each scan is run with each of these. By default, with the method of `cst`.
     participant_labels : sequence of str
@@ -33,7 +40,8 @@ class CohortOptions:
     group_by : str, optional
         A column of that table. Left is compared with right within each of its groups.
     measures : sequence of str
-        What is tested, as ``PART_MEASURE``, such as "hand_streamlines".
+        What is tested, as ``PART_MEASURE``, such as "hand_streamlines" or "arcuate_fa". The
+        default follows `bundles`.
     keep_unreliable : bool
         Let results that are marked unreliable into the statistics.
     anatomy : bool
@@ -54,6 +62,7 @@ class CohortOptions:
     """
 
     cst: CstOptions = field(default_factory=CstOptions)
+    bundles: Sequence[str | Path | Bundle] = (CST,)
     methods: Sequence[str] = ()
     participant_labels: Sequence[str] = ()
     series: Sequence[str] = ()
@@ -78,8 +87,9 @@ class CohortOptions:
         for name in PER_SCAN_OPTIONS:
             if getattr(self.cst, name):
                 raise ValueError(f"{name} belongs to one scan, so a whole study cannot share it")
-        for name in set(self.measures) - set(MEASURES):
-            raise ValueError(f"no measure is called {name!r}; use one of {', '.join(MEASURES)}")
+        known = known_measures(self.definitions)
+        for name in set(self.tested) - set(known):
+            raise ValueError(f"no measure is called {name!r}; use one of {', '.join(known)}")
         check_entities([*self.series, *self.skip_series])
         for name in ("scheduler_timeout", "worker_timeout", "scan_timeout"):
             if (seconds := getattr(self, name)) is not None:
@@ -93,6 +103,17 @@ class CohortOptions:
             raise ValueError("a scheduler has its own size: leave out nbr_workers and nbr_threads")
         thread_count(self.cst.nbr_threads)
         per_method(self)
+
+    @cached_property
+    def definitions(self) -> tuple[Bundle, ...]:
+        """Of `bundles`, read once, so that no worker needs their files."""
+        return tuple(load_bundles(self.bundles))
+
+    @property
+    def tested(self) -> Sequence[str]:
+        """`measures`, or in place of the default ones those of each of the `bundles`."""
+        chosen = self.measures != DEFAULT_MEASURES
+        return self.measures if chosen else default_measures(self.definitions)
 
 
 def per_method(options: CohortOptions) -> list[CstOptions]:

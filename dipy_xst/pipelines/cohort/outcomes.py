@@ -1,6 +1,7 @@
 """What became of each job, as read back from its folder."""
 
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -31,6 +32,8 @@ class ScanOutcome:
         As in `BundleResult`.
     profiles : dict of (str, str) to array
         The mean profile, for each map and bundle.
+    statuses : dict of str to str
+        The status of each bundle.
     """
 
     subject: str
@@ -42,6 +45,7 @@ class ScanOutcome:
     messages: list[str]
     measures: dict[str, float] = field(default_factory=dict, repr=False)
     profiles: dict[tuple[str, str], np.ndarray] = field(default_factory=dict, repr=False)
+    statuses: Mapping[str, str] = field(default_factory=dict, repr=False)
 
 
 def failed(job: Job, cause: str) -> ScanOutcome:
@@ -65,7 +69,8 @@ def stored(job: Job) -> ScanOutcome | None:
         for name, bundles in result.profiles.items()
         for bundle, profile in bundles.items()
     }
-    return ScanOutcome(*_names(job), result.status, result.warnings, measures, profiles)
+    verdict = result.status, result.warnings
+    return ScanOutcome(*_names(job), *verdict, measures, profiles, result.statuses)
 
 
 def _names(job: Job) -> tuple[str, str, str, str, Path]:

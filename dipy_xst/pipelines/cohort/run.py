@@ -8,14 +8,16 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from dipy_xst._extras import require
+from dipy_xst.bundles import load_bundle
+from dipy_xst.pipelines.bundles import run_bundles
 from dipy_xst.pipelines.cohort import files, jobs
 from dipy_xst.pipelines.cohort.index import write_index
 from dipy_xst.pipelines.cohort.options import CohortOptions
 from dipy_xst.pipelines.cohort.outcomes import ScanOutcome, failed, stored
 from dipy_xst.pipelines.cohort.remote import library_versions
-from dipy_xst.pipelines.cohort.statistics import group_profiles, group_tests
+from dipy_xst.pipelines.cohort.statistics import group_profiles, group_tests, trusted
 from dipy_xst.pipelines.cohort.study import Study, by_reason, read_study
-from dipy_xst.pipelines.cst import run_cst
+from dipy_xst.pipelines.cst import CST, run_cst
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +33,7 @@ def run_cohort(
     force: bool = False,
     process: jobs.Process = run_cst,
 ) -> list[ScanOutcome]:
-    """Track the corticospinal tracts of every scan of a BIDS study, and summarise them.
+    """Find the chosen bundles in every scan of a BIDS study, and summarise them.
 
     Only what is missing or out of date is run. A broken scan raises nothing: its `status` is
     "failed". Needs the ``cohort`` extra. The local cluster starts new processes, so a script
@@ -50,7 +52,8 @@ def run_cohort(
     force : bool, optional
         Also run the chosen scans that are up to date.
     process : callable, optional
-        Run on the workers in place of `run_cst`, with its arguments and its outputs.
+        Run on the workers in place of `run_cst`, with its arguments and its outputs. If other
+        bundles are chosen, it stands for `run_bundles`, and is given `bundles` too.
 
     Returns
     -------
@@ -63,7 +66,9 @@ def run_cohort(
     files.claim_folder(out_dir, found.root, force)
     libraries = library_versions()
     methods = tuple(dict.fromkeys(shared.method for _, shared in found.to_track))
-    planned = [jobs.Job(*pair, out_dir, libraries, methods) for pair in found.to_track]
+    bundles = () if options.definitions == (load_bundle(CST),) else options.definitions
+    process = run_bundles if bundles and process is run_cst else process
+    planned = [jobs.Job(*pair, out_dir, libraries, methods, bundles) for pair in found.to_track]
     chosen = [job for job in planned if job.scan.subject in found.chosen]
     ended: dict[Path, str] = {}  # by folder: the cause of a failure, or an empty text
     try:
@@ -122,9 +127,11 @@ def _summarise(
 ) -> None:
     files.write_cohort(out_dir, outcomes, study)
     files.write_passed_over(out_dir, study)
-    admitted = ("ok", "caution", *["unreliable"] * options.keep_unreliable)
-    usable = [outcome for outcome in outcomes if outcome.status in admitted]
-    tests, profiles = group_tests(usable, options.measures, study.groups), group_profiles(usable)
+    bundles, usable = options.definitions, [o for o in outcomes if o.status != "failed"]
+    if not options.keep_unreliable:
+        usable = [kept for outcome in usable if (kept := trusted(outcome, bundles))]
+    tests = group_tests(usable, bundles, options.tested, study.groups)
+    profiles = group_profiles(usable)
     files.write_statistics(out_dir, tests, profiles)
 
     notes = [*study.notes, *by_reason(study.passed_over)]
@@ -133,12 +140,15 @@ def _summarise(
     basis = (
         f"From {len(usable)} of {len(outcomes)} results, of "
         f"{len({outcome.subject for outcome in usable})} subject(s). Unreliable results are "
-        f"{'included' if options.keep_unreliable else 'left out'}."
+        f"{'included' if options.keep_unreliable else 'left out'}"
+        f"{', bundle by bundle' * (len(bundles) > 1 and not options.keep_unreliable)}."
     )
     if options.group_by:
         basis += f" The groups are those of “{options.group_by}”."
     name = study.root.name
-    write_index(out_dir, name, outcomes, notes=notes, basis=basis, tests=tests, profiles=profiles)
+    write_index(
+        out_dir, name, outcomes, bundles, notes=notes, basis=basis, tests=tests, profiles=profiles
+    )
     counts = Counter(outcome.status for outcome in outcomes)
     tally = ", ".join(f"{count} {status}" for status, count in counts.items())
     logger.info("Wrote %s (%s).", out_dir / files.INDEX, tally)

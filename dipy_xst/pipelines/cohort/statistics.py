@@ -3,61 +3,102 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dipy_xst import stats
-from dipy_xst.bundles import WHOLE, Key, load_bundle
+from dipy_xst.bundles import WHOLE, Bundle, Key
+from dipy_xst.bundles.measures import behind_key
 from dipy_xst.bundles.names import part_label
 from dipy_xst.pipelines.bundles.result import COMPARED
 from dipy_xst.pipelines.cohort.outcomes import ScanOutcome
-from dipy_xst.pipelines.cst import CST
 
 Row = dict[str, Any]
 Profiles = dict[tuple[str, str, str], stats.GroupProfile]  # by method, map and bundle
 
-BUNDLE = load_bundle(CST)
-PARTS = (WHOLE, *BUNDLE.parts)
 HALVES = ("medial", "lateral")
+SHARES = ("share", "medial_share", "lateral_share")
 
 
-def _named(parts: Iterable[str], names: Sequence[str]) -> dict[str, tuple[str, str]]:
-    """Each part and measure, under a name such as "hand_fa"."""
-    return {f"{part_label(BUNDLE.name, p)}_{name}": (p, name) for p in parts for name in names}
+class Column(NamedTuple):
+    """One measure of one part of a bundle, on whichever side."""
+
+    bundle: str
+    part: str
+    measure: str
+
+    @property
+    def name(self) -> str:
+        """Such as "hand_fa" or "optic_loop_fa"."""
+        return f"{part_label(self.bundle, self.part)}_{self.measure}"
+
+    def of(self, outcome: ScanOutcome, side: str) -> float:
+        """Its value in one scan; NaN if that has none."""
+        name = f"{Key(self.bundle, side, self.part).name}_{self.measure}"
+        return outcome.measures.get(name, np.nan)
 
 
-DEFAULT_MEASURES = tuple(_named(PARTS, COMPARED))
-MEASURES = _named(PARTS, (*COMPARED, "per_seed", "length_mm")) | _named(
-    BUNDLE.parts, ("share", "medial_share", "lateral_share")
-)
+def known_measures(bundles: Sequence[Bundle]) -> dict[str, Column]:
+    """All that can be tested, by name."""
+    columns = []
+    for bundle in bundles:
+        for part in (WHOLE, *bundle.parts):
+            names = [*COMPARED, "per_seed", "length_mm"]
+            if part != WHOLE:
+                behind = bundle.parts[part].behind
+                names += [*SHARES, *[behind_key(behind)] * bool(behind)]
+            columns += [Column(bundle.name, part, name) for name in names]
+    return {column.name: column for column in columns}
 
 
-def value_of(outcome: ScanOutcome, side: str, part: str, name: str) -> float:
-    """One measure of one scan; NaN if it has none."""
-    return outcome.measures.get(f"{Key(BUNDLE.name, side, part).name}_{name}", np.nan)
+def default_measures(bundles: Sequence[Bundle]) -> tuple[str, ...]:
+    """The names of those that are tested unless others are chosen."""
+    return tuple(name for name, c in known_measures(bundles).items() if c.measure in COMPARED)
 
 
 def group_tests(
-    outcomes: Sequence[ScanOutcome], measures: Sequence[str], groups: Mapping[str, str] | None
+    outcomes: Sequence[ScanOutcome],
+    bundles: Sequence[Bundle],
+    measures: Sequence[str],
+    groups: Mapping[str, str] | None,
 ) -> dict[str, list[Row]]:
     """The tests of each question, with Bonferroni's correction over all of that question's."""
-    counted = [MEASURES[name][0] for name in measures if MEASURES[name][1] == "streamlines"]
+    columns = {name: known_measures(bundles)[name] for name in measures}
     scored = {
-        f"{part_label(BUNDLE.name, part)}_{half}_streamlines": (part, f"{half}_count")
-        for part, half in itertools.product(BUNDLE.parts, HALVES)
-        if part in counted
+        column._replace(measure=f"{half}_streamlines").name: column._replace(
+            measure=f"{half}_count"
+        )
+        for column, half in itertools.product(columns.values(), HALVES)
+        if column.measure == "streamlines" and column.part != WHOLE
     }
-    columns = {name: MEASURES[name] for name in measures} | scored
-    rows = [_row(outcome, side, columns, groups) for outcome in outcomes for side in BUNDLE.sides]
+    sides = dict.fromkeys(side for bundle in bundles for side in bundle.sides)
+    rows = [_row(outcome, side, columns | scored, groups) for outcome in outcomes for side in sides]
+    paired = [row for row in rows if row["side"] != "both"]
     by = None if groups is None else "group"
     questions = {
-        "sides": [stats.compare_sides(rows, name, by=by) for name in measures],
+        "sides": [stats.compare_sides(paired, name, by=by) for name in measures],
         "methods": [stats.compare_methods(rows, name) for name in measures],
         "connections": [stats.compare_methods(rows, name, test="chi_squared") for name in scored],
         "normality": [stats.normality(rows, name) for name in measures],
     }
     return {question: _corrected(families) for question, families in questions.items()}
+
+
+def trusted(outcome: ScanOutcome, bundles: Sequence[Bundle]) -> ScanOutcome | None:
+    """`outcome` with nothing of its unreliable bundles; None if no other is left."""
+    statuses = outcome.statuses or {bundle.name: outcome.status for bundle in bundles}
+    kept = [bundle for bundle in bundles if statuses.get(bundle.name) in ("ok", "caution")]
+    if len(kept) in (0, len(bundles)):
+        return outcome if kept else None
+    stems = {Key(b.name, side, part).name for b in kept for side in b.sides for part in b.all_parts}
+    prefixes = tuple(f"{stem}_" for stem in stems)
+    return replace(
+        outcome,
+        measures={n: value for n, value in outcome.measures.items() if n.startswith(prefixes)},
+        profiles={key: values for key, values in outcome.profiles.items() if key[1] in stems},
+    )
 
 
 def group_profiles(outcomes: Iterable[ScanOutcome]) -> Profiles:
@@ -80,12 +121,12 @@ def _mean(visits: list[np.ndarray]) -> np.ndarray:
 def _row(
     outcome: ScanOutcome,
     side: str,
-    columns: Mapping[str, tuple[str, str]],
+    columns: Mapping[str, Column],
     groups: Mapping[str, str] | None,
 ) -> Row:
     row: Row = {"subject": outcome.subject, "side": side, "method": outcome.method}
     row["group"] = (groups or {}).get(outcome.subject)
-    return row | {name: value_of(outcome, side, *column) for name, column in columns.items()}
+    return row | {name: column.of(outcome, side) for name, column in columns.items()}
 
 
 def _corrected(families: Iterable[list[Row]]) -> list[Row]:

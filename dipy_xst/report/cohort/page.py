@@ -30,13 +30,14 @@ class Entry:
 class Index:
     """The content of the page, from top to bottom."""
 
+    title: str
     study: str
     notes: Sequence[str]
     headings: Sequence[str]  # of each entry's cells
     entries: Sequence[Entry]
     basis: str  # of the statistics
     tests: Mapping[str, Sequence[Mapping[str, Any]]]  # by question
-    profiles: Mapping[str, Panels]  # by method
+    profiles: Mapping[str, Panels]  # by heading
 
 
 def render(index: Index) -> str:

@@ -21,7 +21,7 @@ def cheap_job(diary):
     """A closure, so that it travels to the workers by value."""
     versions = library_versions()
 
-    def process(dwi, out_dir, *, options, force):
+    def process(dwi, out_dir, *, options, force, **chosen):
         scan, name = json.loads(Path(dwi).read_text()), Path(dwi).name.split("_dwi")[0]
         with diary.open("a") as stream:
             stream.write(f"{name}\n")
@@ -42,6 +42,7 @@ def cheap_job(diary):
             (out_dir / file).write_text(file)
         files = [*others, "report.html", "summary.json"]
         result = BundleResult(out_dir, files, *verdict, measures, profiles, None)
+        result = replace(result, statuses=scan.get("statuses", {}))
         record = {"threads": options.nbr_threads, "versions": versions, "options": options}
         save_summary(out_dir, result, record)
         stalled = diary.with_name("stalled")
