@@ -6,6 +6,7 @@ from typing import Literal
 
 from dipy_xst.align.template_map import SIDES
 from dipy_xst.bundles.shapes import Shape
+from dipy_xst.bundles.wording import inline
 
 FORMAT_VERSION = 1
 WHOLE = "whole"
@@ -70,6 +71,7 @@ class Bundle:
     end: Names
     exclude: Names = ()
     seed: Names = ()
+    movable: Names | None = None
     seed_spacing: float = 0.6
     midline: Literal["stay", "may_cross", "cross"] = "stay"
     smaller_side: Literal["", "left", "right"] = ""
@@ -114,8 +116,7 @@ class Bundle:
 
     def spoken(self, side: str) -> str:
         """Such as "left corticospinal tract"."""
-        title = self.title if self.title[1:2].isupper() else self.title[0].lower() + self.title[1:]
-        return f"{side} {title}" if side in SIDES else title
+        return f"{side} {inline(self.title)}" if side in SIDES else inline(self.title)
 
 
 def _once(*names: str) -> Names:

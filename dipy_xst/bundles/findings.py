@@ -9,6 +9,7 @@ from dipy_xst.bundles.measures import Row
 from dipy_xst.bundles.names import Key, label
 from dipy_xst.bundles.placement import LESION_REACH, Placement
 from dipy_xst.bundles.stumps import STOP_DISTANCE
+from dipy_xst.bundles.wording import inline
 from dipy_xst.quality.findings import Finding
 
 MAX_TILT = 40.0  # degrees; those of a healthy brain lie about 20 from a definition's
@@ -187,7 +188,7 @@ def _interruptions(bundle: Bundle, side: str, rows: Mapping[Key, Row]) -> Iterat
             serious=True,
         )
         return
-    parts = {p.title.lower(): rows[Key(bundle.name, side, n)] for n, p in bundle.parts.items()}
+    parts = {inline(p.title): rows[Key(bundle.name, side, n)] for n, p in bundle.parts.items()}
     if broken := [title for title, row in parts.items() if INTERRUPTED in effects_of(row)]:
         yield Finding(
             f"The {' and '.join(broken)} fibres of the {name} are interrupted at the lesion. "

@@ -135,6 +135,7 @@ def _completed(bundle: Bundle) -> Bundle:
         title=bundle.title.strip() or spoken(bundle.name).capitalize(),
         function=bundle.function.strip() or bundle.serves,
         seed=bundle.seed or bundle.through[:1] or (bundle.start,),
+        movable=(*bundle.through, bundle.start) if bundle.movable is None else bundle.movable,
         regions=regions,
         parts=parts,
         report=replace(bundle.report, ends=bundle.report.ends or ends),
@@ -175,6 +176,9 @@ def _check_uses(bundle: Bundle) -> None:
             _need(name in bundle.regions, where, f"no region is called {name!r}; {hint}")
     further = bundle.ends + bundle.through + bundle.turns
     _need(bundle.start not in further, "start", "is also further along")
+    for name in bundle.movable or ():
+        on_course = name in (bundle.start, *bundle.through)
+        _need(on_course, "movable", f"{name!r} is neither the start nor one of through")
     for name in bundle.exclude:
         _need(name not in bundle.landmarks, "exclude", f"the bundle must pass through {name!r}")
     for name in bundle.report.focus:

@@ -47,7 +47,7 @@ def scout(
     bundle = course.bundle
     if not bundle.through or not course.template.found_head:
         return course, {}
-    for name in (*bundle.through, bundle.start):
+    for name in bundle.movable or ():
         if not len(points := placed[name].points()):
             continue
         centre = points.mean(axis=0)

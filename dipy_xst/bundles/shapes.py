@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from nibabel.affines import apply_affine
 
+from dipy_xst.align.contrast import blurred_template
 from dipy_xst.align.template import TEMPLATE_BOX
 from dipy_xst.align.template_map import TemplateMap
 from dipy_xst.core import Grid, Volume
@@ -17,6 +18,7 @@ View = Literal["axial", "coronal", "sagittal"]
 
 UNLIMITED = (-np.inf, np.inf)
 COVERAGE_SPACING = 2.0  # mm
+BRAIN_BLUR, BRAIN_LEVEL = 4.0, 0.25  # mm, and half the contrast of grey matter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,6 +99,9 @@ def place_shapes(
 
 def coverage(shape: Shape, sign: int, template: TemplateMap, mask: Volume) -> tuple[float, float]:
     """The share of a shape that lies in a scan's grid, and the share of that which `mask` holds."""
-    points = template.to_scan(shape.samples(sign))
+    points = shape.samples(sign)
+    # A shape may reach beyond the brain, and no scan need cover that.
+    in_brain = blurred_template(BRAIN_BLUR).nearest(points) > BRAIN_LEVEL
+    points = template.to_scan(points[in_brain] if in_brain.any() else points)
     seen = mask.grid.contains(points)
     return float(seen.mean()), float(mask.nearest(points[seen]).mean()) if seen.any() else np.nan

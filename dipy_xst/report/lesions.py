@@ -11,6 +11,7 @@ from dipy_xst.bundles.effects import (
 )
 from dipy_xst.bundles.margins import LesionMargins
 from dipy_xst.bundles.measures import Row
+from dipy_xst.bundles.wording import inline, listed
 from dipy_xst.report.numbers import NOTHING, margin_range, millimetres
 from dipy_xst.report.page import Line, TractTable
 from dipy_xst.report.styles import side_title
@@ -35,11 +36,9 @@ def effect_sentences(search: Search, tract: Tract) -> str:
     ]
     sentences = []
     if phrases:
-        *others, last = phrases
-        listed = f"{', '.join(others)} and {last}" if others else last
-        sentences.append(f"The {tract.bundle.spoken(tract.side)} {listed}.")
+        sentences.append(f"The {tract.bundle.spoken(tract.side)} {listed(phrases)}.")
     broken = [
-        part.title.lower()
+        inline(part.title)
         for name, part in tract.bundle.parts.items()
         if INTERRUPTED in search.effects.get(tract.key(name), [])
     ]
@@ -57,12 +56,11 @@ def lesion_tables(search: Search) -> dict[str, list[TractTable]]:
     """If there are several lesions or labels, the margins to each under its own heading."""
     if len(search.lesions) < 2:
         return {}
-    order = -1 if search.options.radiological else 1
     return {
         _heading(each): [
             _table(search, tract, each)
             for bundle in search.bundles
-            for tract in search.tracts_of(bundle)[::order]
+            for tract in search.tracts_of(bundle)
         ]
         for each in search.lesions
     }
@@ -79,10 +77,10 @@ def _table(search: Search, tract: Tract, each: LesionMargins) -> TractTable:
     titles = {name: part.title for name, part in tract.bundle.parts.items()} | {
         WHOLE: "Whole tract"
     }
-    lines, headings = [], ["Margin (mm)", "Range (mm)"] * search.options.sampled
+    lines, headings = [], ["Margin, mm", "Range, mm"] * search.options.sampled
     for part, title in titles.items():
         row = each.rows[tract.key(part)]
         cells = [millimetres(row["margin_mm"]), margin_range(row, NOTHING)] if headings else []
         lines.append(Line(title, None, "", [*cells, millimetres(row["lesion_min_mm"])]))
     subtitle = tract.bundle.title if len(search.bundles) > 1 else ""
-    return TractTable(side_title(tract.side), subtitle, [*headings, "Lesion gap (mm)"], lines)
+    return TractTable(side_title(tract.side), subtitle, [*headings, "Nearest gap, mm"], lines)

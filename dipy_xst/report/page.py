@@ -5,24 +5,42 @@ import hashlib
 import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from importlib import resources
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 from matplotlib.figure import Figure
+from PIL import Image
+
+if TYPE_CHECKING:
+    from dipy_xst.report.answer import Answer
 
 # Not a public path of nilearn: its version is bounded, and a test opens the viewer.
 NIIVUE = "_assets/js/niivue.umd.js"
+JPEG_QUALITY = 88
 
 Pairs = Sequence[tuple[str, str]]
 
 
 @dataclass(frozen=True)
 class Picture:
-    """Figures in a row, and their caption."""
+    """A figure and its caption."""
 
-    figures: Sequence[Figure]
+    figure: Figure
     caption: str
+
+    @cached_property
+    def png(self) -> bytes:
+        return _png(self.figure)
+
+    @property
+    def address(self) -> str:
+        """For an ``<img>`` that needs no file. JPEG keeps a page of slices small."""
+        with Image.open(io.BytesIO(self.png)) as image:
+            stream = io.BytesIO()
+            image.convert("RGB").save(stream, "jpeg", quality=JPEG_QUALITY, subsampling=0)
+        return f"data:image/jpeg;base64,{encode(stream.getvalue())}"
 
 
 @dataclass(frozen=True)
@@ -47,20 +65,29 @@ class TractTable:
 
 
 @dataclass(frozen=True)
+class Chapter:
+    """The details of one bundle."""
+
+    title: str
+    paragraphs: Sequence[str]
+    tables: Sequence[TractTable]
+    pictures: Sequence[Picture]
+
+
+@dataclass(frozen=True)
 class Page:
     """The content of a report, from top to bottom."""
 
-    title: str
     scan: str
-    status: str  # "ok", "caution" or "unreliable"
+    answer: "Answer"
+    overview: Picture
+    nearest: Sequence[Picture]
     warnings: Sequence[tuple[str, bool]]  # each text, and whether it is serious
     notes: Sequence[str]
-    headlines: Sequence[str]
-    overview: Picture
-    tables: Mapping[str, Sequence[TractTable]]  # by their bundle's heading
-    key: str  # to the tables
     scene: dict[str, Any]  # from `viewer_scene`
-    pictures: Mapping[str, Sequence[Picture]]  # by the title of their section
+    chapters: Sequence[Chapter]
+    lesions: Mapping[str, Sequence[TractTable]]  # by their lesion's heading
+    alignment: Sequence[Picture]
     facts: dict[str, Pairs]  # by the title of their section
     methods: str
     references: Sequence[str]
@@ -74,7 +101,6 @@ def render(page: Page) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters["png"] = png_address
     template = environment.from_string((own / "page.html").read_text(encoding="utf-8"))
     return template.render(
         vars(page),
@@ -92,6 +118,10 @@ def encode(data: bytes) -> str:
 
 def png_address(figure: Figure) -> str:
     """The figure as a data address, for an ``<img>`` that needs no file."""
+    return f"data:image/png;base64,{encode(_png(figure))}"
+
+
+def _png(figure: Figure) -> bytes:
     stream = io.BytesIO()
-    figure.savefig(stream, format="png")
-    return f"data:image/png;base64,{encode(stream.getvalue())}"
+    figure.savefig(stream, format="png", pil_kwargs={"compress_level": 1})
+    return stream.getvalue()

@@ -3,7 +3,6 @@
 import gzip
 import io
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import nibabel as nib
@@ -11,80 +10,120 @@ import numpy as np
 from dipy.tracking.streamlinespeed import compress_streamlines
 from matplotlib.colors import to_rgb
 
-from dipy_xst.core import Volume
+from dipy_xst.bundles import OTHER, WHOLE, Bundle, Tract
+from dipy_xst.bundles.wording import capitalised
+from dipy_xst.core import Grid, Region, Volume
+from dipy_xst.core.segments import Streamlines
+from dipy_xst.report.contents import Contents
 from dipy_xst.report.page import encode
+from dipy_xst.viz.scenery import Fibres
+from dipy_xst.viz.solid import FAR, nearness_colours
 
-MAX_SHOWN = 1000  # streamlines of one bundle
-PATH_TOLERANCE = 0.1  # mm
-
-
-@dataclass(frozen=True)
-class Layer:
-    """Streamlines in world mm, with a switch of their own in the viewer's `group`."""
-
-    group: str
-    label: str
-    colour: str
-    streamlines: Sequence[np.ndarray]
-    visible: bool = True
+MAX_SHOWN = 1000  # streamlines of one part
+ALL_SHOWN = 8000  # shared between the parts, which keeps the page small
+PATH_TOLERANCE = 0.15  # mm
+BACKDROP_SPACING = 1.25  # mm
+BACKDROP_MARGIN = 4.0  # mm
+STOPPED = "-stopped"  # in place of a part's name, which cannot start so
 
 
-def viewer_scene(
-    backdrop: Volume,
-    lesion: Volume | None,
-    bundles: Sequence[Layer],
-    *,
-    focus: np.ndarray,
-    radiological: bool,
-) -> dict[str, Any]:
+def viewer_scene(contents: Contents, focus: np.ndarray) -> dict[str, Any]:
     """Everything that ``viewer.js`` draws, as JSON values. The slices meet at `focus`, in mm."""
-    values, affine = backdrop
-    white = np.percentile(values[values > 0], 99.5) if (values > 0).any() else 1
+    search = contents.search
+    grid = Grid.around(contents.brain.points(), BACKDROP_SPACING, BACKDROP_MARGIN)
+    points, values = grid.centres(), np.zeros(grid.shape, np.float32)
+    inside = contents.brain.nearest(points)  # so that no face is shown
+    values[inside] = contents.backdrop.blurred(BACKDROP_SPACING).sample(points[inside])
+    most = min(ALL_SHOWN // sum(len(tract.parts) for tract in search.tracts), MAX_SHOWN)
+    lesion = None
+    if drawn := search.drawings.lesion:
+        mask = Volume(Region.of(drawn).touched_on(grid), grid.affine)
+        fibres = contents.scenery(search.tracts, search.tracts).fibres
+        lesion = {"image": _nifti(*mask), "far": FAR, **lesion_surface(drawn, fibres)}
     return {
-        "backdrop": _nifti(255 * np.clip(values / white, 0, 1), affine),
-        "lesion": {"image": _nifti(*lesion), **_surface(*lesion)} if lesion else None,
-        "bundles": [
-            {
-                "group": bundle.group,
-                "label": bundle.label,
-                "colour": bundle.colour,
-                "rgb": [round(255 * channel) for channel in to_rgb(bundle.colour)],
-                "visible": bundle.visible,
-                "tck": _tck(bundle.streamlines) if len(bundle.streamlines) else None,
-            }
-            for bundle in bundles
-        ],
-        "max_shown": MAX_SHOWN,
+        "backdrop": _nifti(255 * values.clip(0, 1), grid.affine),
+        "lesion": lesion,
+        "bundles": [_bundle(contents, bundle, most) for bundle in search.bundles],
+        "max_shown": most,
         "focus": focus.tolist(),
-        "radiological": radiological,
+        "radiological": search.options.radiological,
     }
+
+
+def _bundle(contents: Contents, bundle: Bundle, most: int) -> dict[str, Any]:
+    own = contents.styles[bundle.name]
+    named = [*bundle.parts, WHOLE] if bundle.parts else []
+    return {
+        "title": bundle.title,
+        "function": bundle.function or "Other bundles",
+        "colour": own[WHOLE].colour,
+        "parts": [{"name": name, **own[name]._asdict()} for name in named],
+        "tracts": [_tract(contents, tract, most) for tract in contents.search.tracts_of(bundle)],
+    }
+
+
+def _tract(contents: Contents, tract: Tract, most: int) -> dict[str, Any]:
+    layers = contents.parts[tract.key()] | {STOPPED: contents.stumps[tract.key()]}
+    whole, gap, probability = contents.wholes[tract.key()], contents.gap(tract), None
+    if tract.probability is not None and tract.probability.any():
+        # Rounded up, so that no place that was visited is lost.
+        shares = contents.search.prepared.volume(np.ceil(250 * tract.probability))
+        probability = _nifti(*shares.cropped())
+    return {
+        "title": capitalised(tract.bundle.spoken(tract.side)),
+        "side": tract.side.capitalize(),
+        "gap": gap and {"point": ((gap.tract + gap.lesion) / 2).tolist(), "label": gap.label},
+        "probability": probability,
+        "layers": [
+            {
+                "part": part,
+                "own_colour": _bytes(fibres.colour),
+                "colour": _bytes((fibres if part in (OTHER, STOPPED) else whole).colour),
+                "tck": thinned_tck(fibres.streamlines, most),
+            }
+            for part, fibres in layers.items()
+            if len(fibres.streamlines)
+        ],
+    }
+
+
+def _bytes(colour: str) -> list[int]:
+    return [round(255 * channel) for channel in to_rgb(colour)]
 
 
 def _nifti(values: np.ndarray, affine: np.ndarray) -> str:
     image = nib.Nifti1Image(values.astype(np.uint8), affine)
-    return encode(gzip.compress(image.to_bytes(), compresslevel=6, mtime=0))
+    return encode(gzip.compress(image.to_bytes(), compresslevel=4, mtime=0))
 
 
-def _surface(mask: np.ndarray, affine: np.ndarray) -> dict[str, str]:
-    """The outer faces of the voxels of an RAS grid, as float32 points and uint32 triangles."""
-    padded, quads = np.pad(mask, 1).astype(np.int8), []
+def lesion_surface(lesion: Volume, fibres: Sequence[Fibres]) -> dict[str, str]:
+    """The outer faces of a lesion: float32 points, their RGBA bytes, and uint32 triangles."""
+    mask, affine = lesion.cropped()
+    if (sizes := lesion.grid.voxel_size).prod() < 1:  # finer faces would only fill the page
+        grid = Grid.around(Volume(mask, affine).points(), 1.0, sizes.max())
+        mask, affine = Region.of((mask, affine)).touched_on(grid), grid.affine
+    padded, quads = np.pad(mask > 0, 1).astype(np.int8), []
+    turn = 1 if np.linalg.det(affine) > 0 else -1
     for axis in range(3):
         normal, u, v = np.roll(np.eye(3, dtype=int), -axis, axis=0)
         corners = normal + np.array([0 * u, u, u + v, v])
         steps = np.diff(padded, axis=axis)
         # Seen from outside, the corners of every face run anticlockwise.
-        quads += [np.argwhere(steps == s)[:, None] + corners[::-s] for s in (-1, 1)]
+        quads += [np.argwhere(steps == s)[:, None] + corners[:: -s * turn] for s in (-1, 1)]
     points, index = np.unique(np.concatenate(quads).reshape(-1, 3), axis=0, return_inverse=True)
     triangles = index.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]]
     world = nib.affines.apply_affine(affine, points - 1.5)
+    colours = nearness_colours(world, fibres)
     return {
         "points": encode(world.astype("<f4").tobytes()),
+        "colours": encode(np.uint8(255 * np.c_[colours, np.ones(len(world))]).tobytes()),
         "triangles": encode(triangles.astype("<u4").tobytes()),
     }
 
 
-def _tck(streamlines: Sequence[np.ndarray]) -> str:
-    chosen = np.unique(np.linspace(0, len(streamlines) - 1, MAX_SHOWN).astype(int))
+def thinned_tck(streamlines: Streamlines, most: int) -> str:
+    """At most `most` streamlines, evenly chosen, as a TCK file in Base64."""
+    chosen = np.unique(np.linspace(0, len(streamlines) - 1, most).astype(int))
     lines = [np.array(streamlines[index], np.float32) for index in chosen.tolist()]
     lines = compress_streamlines(lines, tol_error=PATH_TOLERANCE)
     stream = io.BytesIO()

@@ -39,44 +39,106 @@ function buffer(base64) {
   return Uint8Array.from(atob(base64), (character) => character.charCodeAt(0)).buffer;
 }
 
-async function addImages(viewer) {
-  const add = async (base64, options) =>
-    viewer.addVolume(await niivue.NVImage.loadFromBase64({ base64, name: "image.nii.gz", ...options }));
-  await add(scene.backdrop, { colormap: "gray", cal_min: 0, cal_max: 300 });
-  if (!scene.lesion) return;
-  await add(scene.lesion.image, { colormap: "red", cal_min: 0.5, cal_max: 1, opacity: 0.6 });
+function image(base64, options) {
+  return niivue.NVImage.loadFromBase64({ base64, name: "image.nii.gz", ...options });
+}
+
+function control(id) {
+  return document.getElementById(id);
+}
+
+async function addLesion(viewer) {
+  const overlay = await image(scene.lesion.image, { colormap: "red", cal_min: 0.5, cal_max: 1, opacity: 0.6 });
+  viewer.addVolume(overlay);
   const points = new Float32Array(buffer(scene.lesion.points));
   const triangles = new Uint32Array(buffer(scene.lesion.triangles));
-  const red = new Uint8Array([255, 45, 45, 255]);
-  const solids = points.length ? [new niivue.NVMesh(points, triangles, "lesion", red, 1, true, viewer.gl)] : [];
-  viewer.solids = solids;
-  const box = document.getElementById("lesion");
-  box.addEventListener("change", () => {
-    viewer.solids = box.checked ? solids : [];
-    viewer.setOpacity(1, box.checked ? 0.6 : 0);
+  const colours = new Uint8Array(buffer(scene.lesion.colours));
+  const surface = new niivue.NVMesh(points, triangles, "lesion", colours, 1, true, viewer.gl);
+  viewer.solids = [surface];
+  control("lesion").addEventListener("change", ({ target }) => {
+    viewer.solids = target.checked ? [surface] : [];
+    viewer.setOpacity(viewer.getVolumeIndexByID(overlay.id), target.checked ? 0.6 : 0);
   });
 }
 
+// Each tract with its bundle's number, and the ending of its controls' ids.
+function tracts() {
+  return scene.bundles.flatMap((bundle, number) =>
+    bundle.tracts.map((tract, side) => ({ ...tract, number, id: `${number}-${side}` })),
+  );
+}
+
 async function addBundles(viewer) {
-  for (const [index, bundle] of scene.bundles.entries()) {
-    if (!bundle.tck) continue;
-    const mesh = await niivue.NVMesh.readMesh(buffer(bundle.tck), "bundle.tck", viewer.gl);
-    Object.assign(mesh, {
-      rgba255: new Uint8Array([...bundle.rgb, 255]),
-      fiberColor: "Fixed",
-      fiberDither: 0.15,
-    });
-    mesh.updateFibers(viewer.gl);
-    const box = document.getElementById(`bundle-${index}`);
-    const update = () => {
-      viewer.meshes = viewer.meshes.filter((other) => other !== mesh).concat(box.checked ? [mesh] : []);
-    };
-    update();
-    box.addEventListener("change", () => {
-      update();
-      viewer.drawScene();
+  const layers = [];
+  for (const tract of tracts()) {
+    for (const layer of tract.layers) {
+      const mesh = await niivue.NVMesh.readMesh(buffer(layer.tck), "bundle.tck", viewer.gl);
+      const shared = { other: "other", "-stopped": "stopped" }[layer.part];
+      const ids = [`tract-${tract.id}`, typeof shared === "string" ? shared : `part-${tract.number}-${layer.part}`];
+      layers.push({ ...layer, mesh, tract, switches: ids.map(control).filter(Boolean) });
+    }
+  }
+  const colour = () => {
+    for (const layer of layers) {
+      const rgb = control("by-part").checked ? layer.own_colour : layer.colour;
+      Object.assign(layer.mesh, { rgba255: new Uint8Array([...rgb, 255]), fiberColor: "Fixed", fiberDither: 0.15 });
+      layer.mesh.updateFibers(viewer.gl);
+    }
+  };
+  const choose = () => {
+    // A tract's streamlines would hide its own map.
+    const shown = (layer) => layer.switches.every((box) => box.checked) && layer.tract.id !== control("probability").value;
+    viewer.meshes = layers.filter(shown).map((layer) => layer.mesh);
+  };
+  colour();
+  choose();
+  control("by-part").addEventListener("change", colour);
+  section.querySelector(".controls").addEventListener("change", () => {
+    choose();
+    viewer.drawScene();
+  });
+}
+
+function connectGroups() {
+  for (const group of section.querySelectorAll(".function")) {
+    const all = group.querySelector(".group");
+    const boxes = [...group.querySelectorAll(".side:enabled")];
+    group.addEventListener("change", ({ target }) => {
+      if (target === all) boxes.forEach((box) => (box.checked = all.checked));
+      all.checked = boxes.some((box) => box.checked);
+      all.indeterminate = all.checked && !boxes.every((box) => box.checked);
     });
   }
+}
+
+function connectJumps(viewer) {
+  for (const { id, gap } of tracts().filter((tract) => tract.gap)) {
+    control(`jump-${id}`).addEventListener("click", () => {
+      moveTo(viewer, gap.point);
+      if (control(`tract-${id}`).checked) viewer.drawScene();
+      else control(`tract-${id}`).click();
+    });
+  }
+}
+
+function connectProbability(viewer) {
+  let shown = null;
+  control("probability").addEventListener("change", async ({ target }) => {
+    const tract = tracts().find(({ id }) => id === target.value);
+    // A share of 1 is stored as 250.
+    const map = tract && (await image(tract.probability, { colormap: "viridis", cal_min: 2.5, cal_max: 62.5, opacity: 0.85 }));
+    if (target.value !== (tract?.id ?? "")) return; // another was chosen meanwhile
+    if (shown) viewer.removeVolume(shown);
+    if ((shown = map)) viewer.addVolume(map);
+    control("scale").hidden = !map;
+    section.dataset.map = target.value;
+  });
+}
+
+// From behind, or in the radiological convention from the front: the 3D view then matches the slices.
+function setSides(viewer, radiological) {
+  viewer.opts.isRadiologicalConvention = radiological;
+  viewer.setRenderAzimuthElevation(radiological ? 180 : 0, 10);
 }
 
 function connectViews(viewer) {
@@ -90,16 +152,23 @@ function connectViews(viewer) {
   for (const button of section.querySelectorAll("[name=view]")) {
     button.addEventListener("change", () => viewer.setSliceType(views[button.value]));
   }
+  for (const button of section.querySelectorAll("[name=sides]")) {
+    button.addEventListener("change", () => setSides(viewer, button.value === "radiological"));
+  }
 }
 
 function showPosition(mm) {
   const [x, y, z] = Array.from(mm, (value) => value.toFixed(0));
-  document.getElementById("position").value = `Cursor at x ${x}, y ${y}, z ${z} mm (RAS).`;
+  control("position").value = `Cursor at x ${x}, y ${y}, z ${z} mm (RAS).`;
+}
+
+function moveTo(viewer, mm) {
+  viewer.scene.crosshairPos = viewer.mm2frac(mm);
+  showPosition(mm);
 }
 
 async function start() {
   const viewer = new Viewer({
-    isRadiologicalConvention: scene.radiological,
     isSliceMM: true,
     isOrientCube: true,
     showAllOrientationMarkers: true,
@@ -116,14 +185,16 @@ async function start() {
     sliceType: niivue.SLICE_TYPE.CORONAL,
   });
   await viewer.attachToCanvas(section.querySelector("canvas"), false);
-  await addImages(viewer);
+  viewer.addVolume(await image(scene.backdrop, { colormap: "gray", cal_min: 0, cal_max: 300 }));
+  if (scene.lesion) await addLesion(viewer);
   await addBundles(viewer);
+  connectGroups();
+  connectJumps(viewer);
+  connectProbability(viewer);
   connectViews(viewer);
   viewer.onLocationChange = (location) => showPosition(location.mm);
-  viewer.scene.crosshairPos = viewer.mm2frac(scene.focus);
-  showPosition(scene.focus);
-  // From behind, or in the radiological convention from the front: the sides then match the slices.
-  viewer.setRenderAzimuthElevation(scene.radiological ? 180 : 0, 10);
+  moveTo(viewer, scene.focus);
+  setSides(viewer, scene.radiological);
   viewer.setSliceType(viewer.sliceTypeMultiplanar);
 }
 

@@ -43,7 +43,8 @@ class View:
     def letters(self, page_axis: int) -> list[str]:
         """The anatomical directions at the negative and positive end of a page axis."""
         direction = self.rotation[page_axis]
-        return list(LETTERS[np.abs(direction).argmax()])[:: int(direction.sum())]
+        axis = np.abs(direction).argmax()
+        return list(LETTERS[axis])[:: int(np.sign(direction[axis]))]
 
     def section(self, volume: Volume, point: np.ndarray) -> Picture:
         """The plane through a world point of a 3D array, or of each channel of a 4D one."""

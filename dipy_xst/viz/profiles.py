@@ -10,7 +10,7 @@ from matplotlib.typing import ColorType
 
 from dipy_xst.analysis import Profile, SliceProfile
 from dipy_xst.stats import GroupProfile
-from dipy_xst.viz import _panels
+from dipy_xst.viz import _panels, tiles
 
 AnyProfile = Profile | SliceProfile | GroupProfile
 
@@ -53,6 +53,24 @@ def plot_profiles(
             entries[name] = _draw_profile(panel, profile, palette[name])
         panel.set_xlabel("\n".join(sorted({_axis_label(p) for p in bundles.values()} - {""})))
     _panels.add_legend(figure, entries)
+    return figure
+
+
+def profile_strip(
+    profiles: Mapping[str, Mapping[str, AnyProfile]], colours: Mapping[str, ColorType]
+) -> Figure:
+    """As `plot_profiles`, in one low row as wide as a printed page."""
+    figure = Figure(figsize=(tiles.WIDTH, 1.3), dpi=tiles.DPI)
+    spacing = {"left": 0.06, "right": 0.98, "bottom": 0.16, "top": 0.86, "wspace": 0.33}
+    panels = figure.subplots(1, len(profiles), squeeze=False, gridspec_kw=spacing)[0]
+    for panel, (title, bundles) in zip(panels, profiles.items(), strict=True):
+        lines = {name: _draw_profile(panel, each, colours[name]) for name, each in bundles.items()}
+        panel.set_title(title, size=7, pad=3, parse_math=False)
+        panel.set(ylabel="", xticks=[0, 50, 100], xticklabels=["0", "50", "100%"])
+        panel.locator_params("y", nbins=3)
+        panel.tick_params(labelsize=6, length=2, pad=1)
+        panel.spines[["top", "right"]].set_visible(False)
+    panels[0].legend(list(lines.values()), list(lines), fontsize=6, frameon=False, loc="best")
     return figure
 
 

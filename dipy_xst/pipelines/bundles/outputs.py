@@ -23,6 +23,7 @@ from dipy_xst.pipelines.bundles.result import FORMAT_VERSION, SUMMARY, BundleRes
 logger = logging.getLogger(__name__)
 
 REPORT, MEASURES, LESIONS = "report.html", "measures.csv", "lesions.csv"
+OVERVIEW = "overview.png"
 LESIONS_VERSION = 1
 FRINGE, STOPPED = "fringe", "stopped"
 OEDEMA_LABEL, UNDRAWN_LABEL = 1, 2  # of maps/abnormal
@@ -46,7 +47,7 @@ def output_names(bundles: Sequence[Bundle], options: BundleOptions) -> list[str]
         *(f"regions/{name}.nii.gz" for name in regions),
         *(f"maps/{name}.nii.gz" for name in maps),
         *[LESIONS] * bool(options.lesion),
-        *(PREPARED, MEASURES, REPORT, SUMMARY),
+        *(PREPARED, MEASURES, OVERVIEW, REPORT, SUMMARY),
     ]
 
 
@@ -60,7 +61,7 @@ def earlier_names(out_dir: Path) -> set[str]:
     stems += [label(k.bundle, word, k.side) for k in result.rows for word in (FRINGE, STOPPED)]
     names = [name for name in stems if re.fullmatch(r"\w+", name)]
     known = {f"{name}.{kind}" for name in names for kind in get_args(TractFormat)}
-    known |= {PREPARED, MEASURES, LESIONS, REPORT, SUMMARY}
+    known |= {PREPARED, MEASURES, LESIONS, OVERVIEW, REPORT, SUMMARY}
     return {name for name in map(str, result.files) if name in known or VOLUME.fullmatch(name)}
 
 

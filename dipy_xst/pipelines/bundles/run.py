@@ -14,7 +14,13 @@ from dipy_xst.bundles.names import BUILT_IN
 from dipy_xst.bundles.reading import load_bundles
 from dipy_xst.pipelines.bundles.folder import check_folder, replacing
 from dipy_xst.pipelines.bundles.inputs import read_inputs
-from dipy_xst.pipelines.bundles.outputs import REPORT, earlier_names, output_names, save_search
+from dipy_xst.pipelines.bundles.outputs import (
+    OVERVIEW,
+    REPORT,
+    earlier_names,
+    output_names,
+    save_search,
+)
 from dipy_xst.pipelines.bundles.prepare import earlier_scan, prepare
 from dipy_xst.pipelines.bundles.result import BundleResult
 from dipy_xst.tracking.threads import ordered_map, thread_count
@@ -69,7 +75,7 @@ def run_bundles(
         # Compressing releases the GIL, so it goes on while the report is drawn.
         writers = [
             partial(save_search, folder, search, result),
-            partial(write_report, folder / REPORT, search),
+            partial(write_report, folder / REPORT, search, folder / OVERVIEW),
         ]
         folder.mkdir()
         list(ordered_map(operator.call, writers, thread_count(options.nbr_threads)))

@@ -1,0 +1,267 @@
+"""The first page: what is near the lesion and how sure that is, or else what was found."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from dipy_xst.bundles import OTHER, WHOLE, Bundle, Search, Tract
+from dipy_xst.bundles.effects import DISPLACED, FEW_STREAMLINES, INTERRUPTED
+from dipy_xst.bundles.findings import is_found, is_weak
+from dipy_xst.bundles.grades import NOT_COVERED, NOT_FOUND, is_covered
+from dipy_xst.bundles.measures import behind_key
+from dipy_xst.bundles.wording import capitalised, listed
+from dipy_xst.report.numbers import NOTHING, margin_range, millimetres
+from dipy_xst.report.styles import styles
+
+NEAR = 20.0  # mm within which a tract of the other hemisphere is listed too
+FEW_TRACTS = 4  # so many are all listed
+MOST_CAUTIONS = 2  # on the first page, beside every serious warning
+VERDICTS = {"ok": "The automatic checks found no fault", "caution": "Read with caution"}
+LIMITS = (
+    "Streamlines estimate where fibres run, and the true bundle can be wider than it is drawn. "
+    "Research software, not a medical device."
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A row of the first page. Its `details` and `doubts` stand under it."""
+
+    name: str
+    colour: str
+    function: str
+    serves: str
+    cells: list[str]
+    details: str
+    doubts: str
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The words of the first page, from top to bottom."""
+
+    title: str
+    status: str
+    verdict: str
+    warnings: list[tuple[str, bool]]  # each text, and whether it is serious
+    more: str  # of the warnings that are left to a later page
+    lead: str
+    headings: list[str]  # of each entry's cells
+    entries: list[Entry]
+    rest: str  # of the tracts that have no entry
+    key: str
+    limits: str = LIMITS
+
+
+def answer(search: Search) -> Answer:
+    """The first page of a search's report."""
+    every = list(zip(search.warnings, search.findings, strict=True))
+    general = [text for text, f in every if not f.serious and not f.bundle][:MOST_CAUTIONS]
+    shown = [(text, f.serious) for text, f in every if f.serious or text in general]
+    left = len(every) - len(shown)
+    more = f"{left}{' more' * bool(shown)} warning{'s' * (left > 1)} further on" if left else ""
+    top = search.status, _verdict(search), shown, more
+    if not search.drawings.lesion:
+        entries = [_bundle_entry(search, bundle) for bundle in search.bundles]
+        return Answer("What was found", *top, "", _sides(search), entries, "", _key(search))
+    near = near_tracts(search)
+    headings = ["Margin, mm", "Range, mm", "Grade"] if search.options.sampled else ["Gap, mm"]
+    return Answer(
+        "What is near the lesion",
+        *top,
+        f"{_place(search)} {_nearest(search, near)}",
+        [*headings, "Effect of the lesion"],
+        [_tract_entry(search, tract) for tract in near],
+        _rest(search, [tract for tract in search.tracts if not any(tract is t for t in near)]),
+        _key(search),
+    )
+
+
+def near_tracts(search: Search) -> list[Tract]:
+    """Those that concern the lesion, nearest first. Any whose distance is unknown come last."""
+
+    def concerns(tract: Tract) -> bool:
+        is_near = (
+            search.rows[tract.key()]["lesion_min_mm"] <= NEAR or _margin(search, tract) <= NEAR
+        )
+        same_side = "both" in (tract.side, search.lesion_side) or tract.side == search.lesion_side
+        return same_side or is_near or len(search.tracts) <= FEW_TRACTS
+
+    def rank(tract: Tract) -> tuple[float, ...]:
+        row = search.rows[tract.key()]
+        gap = -1 if is_interrupted(search, tract) else row["lesion_min_mm"]
+        return _margin(search, tract), gap, -row["in_lesion"]
+
+    return sorted(filter(concerns, search.tracts), key=rank)
+
+
+def is_interrupted(search: Search, tract: Tract, part: str = WHOLE) -> bool:
+    return INTERRUPTED in search.effects.get(tract.key(part), [])
+
+
+def _margin(search: Search, tract: Tract) -> float:
+    """Or a single pass's gap. It is infinite if it is unknown."""
+    row = search.rows[tract.key()]
+    if is_interrupted(search, tract):
+        return 0.0
+    return row.get("margin_mm", row["lesion_min_mm"]) if is_found(row) else math.inf
+
+
+def _verdict(search: Search) -> str:
+    doubted = [b for b in search.bundles if search.statuses[b.name] == "unreliable"]
+    if len(doubted) == len(search.bundles):
+        return "Do not rely on this result"
+    names = [f"the {bundle.spoken('')}" for bundle in doubted]
+    return f"Do not rely on {listed(names, 'or')}" if names else VERDICTS[search.status]
+
+
+def _place(search: Search) -> str:
+    masses = [each for each in search.lesions if not each.lesion.is_oedema]
+    volume = f"{search.drawings.lesion.volume_mm3 / 1000:.1f} ml" if search.drawings.lesion else ""
+    places = list(dict.fromkeys(each.place for each in masses if each.place))
+    side = search.lesion_side
+    where = "both hemispheres" if side == "both" else f"the {side} hemisphere"
+    if places and side != "both":
+        where += f", around the {listed([p.removeprefix(f'{side} ') for p in places])}"
+    if len(search.lesions) > 1:
+        return f"The lesion ({volume} in all) is in {where}. Later pages give each part's margins."
+    return f"The lesion ({volume}) is in {where}."
+
+
+def _nearest(search: Search, near: list[Tract]) -> str:
+    margins = [_margin(search, tract) for tract in near]
+    names = [f"the {tract.bundle.spoken(tract.side)}" for tract in near]
+    if touching := [name for name, margin in zip(names, margins, strict=True) if margin < 0.1]:
+        text = f"There is no margin to {listed(touching, 'or')}."
+    elif math.isfinite(margins[0]):
+        text = f"Nearest is {names[0]}, at {millimetres(margins[0])} mm."
+    else:
+        return "No bundle was found beside it, so no distance is known."
+    unknown = [name for name, margin in zip(names, margins, strict=True) if math.isinf(margin)]
+    return f"{text} The distance to {listed(unknown)} is unknown." if unknown else text
+
+
+def _grade(search: Search, tract: Tract) -> str:
+    row = search.rows[tract.key()]
+    if not is_covered(row):
+        return NOT_COVERED
+    return search.grades.get(tract.key(), "found") if is_found(row) else NOT_FOUND
+
+
+def _entry(search: Search, bundle: Bundle, name: str, cells: list[str], *under: list[str]) -> Entry:
+    colour = styles(search.bundles)[bundle.name][WHOLE].colour
+    serves = "" if bundle.serves == bundle.function else bundle.serves
+    details, doubts = (" ".join(f"{capitalised(text)}." for text in texts) for texts in under)
+    return Entry(capitalised(name), colour, bundle.function, serves, cells, details, doubts)
+
+
+def _tract_entry(search: Search, tract: Tract) -> Entry:
+    row, bundle, margin = search.rows[tract.key()], tract.bundle, _margin(search, tract)
+    known, broken = math.isfinite(margin), is_interrupted(search, tract)
+    cells = [millimetres(margin) if known else "unknown"]
+    if search.options.sampled:
+        cells += [margin_range(row, "–") if known and not broken else NOTHING]
+        cells += [_grade(search, tract)]
+    words = search.effects.get(tract.key(), [])
+    phrases = [f"{w} {row['displaced_mm']:.0f} mm" if w == DISPLACED else w for w in words]
+    cells.append(capitalised(", ".join(phrases)) or ("None seen" if known else NOTHING))
+    parts = []
+    for name, part in bundle.parts.items() if known and not broken else ():
+        own = search.rows[tract.key(name)]
+        gap = own.get("margin_mm", own["lesion_min_mm"])
+        if is_interrupted(search, tract, name):
+            parts.append((0.0, f"{part.title} interrupted"))
+        elif not math.isnan(gap):
+            parts.append((gap, f"{part.title} {millimetres(gap)} mm"))
+    details = [" · ".join(text for _, text in sorted(parts))] * bool(parts)
+    details += _reaches(search, [tract])
+    doubts = [*_doubts(search, tract), *_nearer(search, tract)]
+    return _entry(search, bundle, bundle.spoken(tract.side), cells, details, doubts)
+
+
+def _sides(search: Search) -> list[str]:
+    return ["Left hemisphere", "Right hemisphere"][:: -1 if search.options.radiological else 1]
+
+
+def _bundle_entry(search: Search, bundle: Bundle) -> Entry:
+    tracts = search.tracts_of(bundle)[:: -1 if search.options.radiological else 1]
+    cells = []
+    for tract in tracts:
+        row, grade = search.rows[tract.key()], _grade(search, tract)
+        cells.append(f"{grade}, {row['volume_mm3'] / 1000:.0f} ml" if is_found(row) else grade)
+    doubts = [
+        text if tract.side == "both" else f"{tract.side}: {text}"
+        for tract in tracts
+        for text in _doubts(search, tract)
+    ]
+    return _entry(search, bundle, bundle.title, (2 * cells)[:2], _reaches(search, tracts), doubts)
+
+
+def _reaches(search: Search, tracts: list[Tract]) -> list[str]:
+    """How far each part lies behind the region that it is measured from."""
+    bundle, sentences = tracts[0].bundle, []
+    for name, part in bundle.parts.items():
+        rows = {tract.side: search.rows[tract.key(name)] for tract in tracts}
+        gaps = [
+            f"{math.floor(row[behind_key(part.behind)])} mm" + f" ({side})" * (len(tracts) > 1)
+            for side, row in rows.items()
+            if part.behind and row["streamlines"] >= FEW_STREAMLINES
+        ]
+        if gaps:
+            mark = bundle.regions[part.behind].title
+            sentences.append(f"{part.title} is {listed(gaps)} behind the {mark}")
+    return sentences
+
+
+def _doubts(search: Search, tract: Tract) -> Iterator[str]:
+    row, bundle = search.rows[tract.key()], tract.bundle
+    if not is_covered(row):
+        yield "the scan does not cover it, so much of it is missing"
+    elif is_interrupted(search, tract):
+        yield "it cannot be followed past the lesion"
+    elif not is_found(row):
+        yield "not finding it is no evidence that it is absent"
+    elif weak := [
+        part.title
+        for name, part in bundle.parts.items()
+        if is_weak(search.rows[tract.key(name)]) and not is_interrupted(search, tract, name)
+    ]:
+        yield f"not well traced, and perhaps wider than drawn: {', '.join(weak)}"
+
+
+def _nearer(search: Search, tract: Tract) -> Iterator[str]:
+    """What comes nearer than the figure that the row gives."""
+    row, other = search.rows[tract.key()], search.rows.get(tract.key(OTHER))
+    margin = _margin(search, tract)
+    low = row.get("margin_low_mm", margin) if math.isfinite(margin) else math.inf
+    stopped = low == 0 and row.get("stopped", 0) >= FEW_STREAMLINES
+    if stopped and row["lesion_min_mm"] > 0 and not is_interrupted(search, tract):
+        passing = millimetres(row["lesion_min_mm"])
+        yield f"fibres that stop at the lesion count here; the rest pass at {passing} mm"
+    gaps = [each["lesion_min_mm"] for each in (row, other) if each and each["streamlines"]]
+    if (gap := min(gaps, default=math.inf)) < min(low, NEAR):
+        how = f"come within {millimetres(gap)} mm" if gap else "enter the lesion"
+        yield f"streamlines that may belong to it {how}"
+
+
+def _rest(search: Search, far: list[Tract]) -> str:
+    if not far:
+        return ""
+    lost = [f"the {t.bundle.spoken(t.side)}" for t in far if math.isinf(_margin(search, t))]
+    text = f"The bundles that are not listed are in the {far[0].side} hemisphere, "
+    text += f"over {NEAR:g} mm away."
+    return f"{text} Not found there: {listed(lost)}." if lost else text
+
+
+def _key(search: Search) -> str:
+    grade = "A grade tells how well a bundle repeats when the scan's noise is changed."
+    if not search.options.sampled:
+        grade = "A single pass has no grades and no ranges."
+    if not search.drawings.lesion:
+        return f"{grade} Left and right name the hemisphere."
+    if not search.options.sampled:
+        return f"The gap is that of the nearest streamline. {grade}"
+    return (
+        "Plan on the low end of the range, where another scan could put the margin. The margin is "
+        f"to the third nearest streamline, and a picture's gap to the nearest. {grade}"
+    )

@@ -1,0 +1,111 @@
+"""What the report says of one bundle, in sentences."""
+
+import math
+
+from dipy_xst.bundles import OTHER, WHOLE, Bundle, Search, Tract
+from dipy_xst.bundles.effects import INTERRUPTED
+from dipy_xst.bundles.findings import is_sparse, is_weak
+from dipy_xst.bundles.grades import NOT_FOUND
+from dipy_xst.bundles.measures import Row
+from dipy_xst.bundles.wording import inline, listed
+from dipy_xst.report.lesions import effect_sentences
+from dipy_xst.report.numbers import margin_range, millimetres
+
+
+def sentences(search: Search, bundle: Bundle) -> list[str]:
+    """A paragraph on what was found of a bundle, and one on the lesion if there is one."""
+    found = f"{_course(bundle)} {_found(search, bundle)}{_graded(search, bundle)}"
+    if (where := search.lesion_side) is None:
+        return [found]
+    gaps = [_nearness(search, tract) for tract in _concerned(search, bundle, where)]
+    effects = [effect_sentences(search, tract) for tract in search.tracts_of(bundle)]
+    return [found, " ".join(filter(None, [*gaps, *effects]))]
+
+
+def _course(bundle: Bundle) -> str:
+    start, *through = (f"the {bundle.regions[n].title}" for n in (bundle.start, *bundle.through))
+    way = f", through {listed(through)}" if through else ""
+    return f"It joins {start} to the {bundle.report.ends}{way}."
+
+
+def _found(search: Search, bundle: Bundle) -> str:
+    tracts = search.tracts_of(bundle)
+    ending = [name for name, part in bundle.parts.items() if not part.turns]
+    if not ending:
+        counts = [f"{len(t.parts[WHOLE]):,} for the {bundle.spoken(t.side)}" for t in tracts]
+        return f"Streamlines that reach the {bundle.report.ends}: {' and '.join(counts)}."
+    zones = [search.rows[tract.key(part)] for tract in tracts for part in ending]
+    reached = [row for row in zones if row["streamlines"]]
+    sparse = sum(map(is_sparse, reached))
+    doubt = f", {sparse} of them with very few" if sparse else ""
+    return f"Streamlines reach {len(reached)} of the {len(zones)} {bundle.report.zones}{doubt}."
+
+
+def _graded(search: Search, bundle: Bundle) -> str:
+    grades = {t.side: search.grades.get(t.key(), NOT_FOUND) for t in search.tracts_of(bundle)}
+    found = {side: grade for side, grade in grades.items() if grade != NOT_FOUND}
+    if not found:
+        return ""
+    if len(found) == len(grades) and len(words := set(found.values())) == 1:
+        return f" Repeatability is {words.pop()}{' on both sides' * (len(found) > 1)}."
+    return f" Repeatability is {' and '.join(f'{g} on the {s}' for s, g in found.items())}."
+
+
+def _concerned(search: Search, bundle: Bundle, where: str) -> list[Tract]:
+    """The tract of the other side is in the tables, and matters here only if it is the nearer."""
+    tracts = search.tracts_of(bundle)
+    own = [search.rows[tract.key()]["lesion_min_mm"] for tract in tracts if tract.side == where]
+    limit = own[0] if own and not math.isnan(own[0]) else math.inf
+    if any(INTERRUPTED in search.effects.get(t.key(), []) for t in tracts if t.side == where):
+        limit = 0
+    return [
+        tract
+        for tract in tracts
+        if not own
+        or tract.side == where
+        or any(search.rows[tract.key(part)]["lesion_min_mm"] <= limit for part in tract.parts)
+    ]
+
+
+def _nearness(search: Search, tract: Tract) -> str:
+    bundle, name = tract.bundle, tract.bundle.spoken(tract.side)
+    whole, other = search.rows[tract.key()], search.rows.get(tract.key(OTHER))
+    parts = {inline(p.title): search.rows[tract.key(part)] for part, p in bundle.parts.items()}
+    nearest = [z for z, row in parts.items() if row["lesion_min_mm"] <= whole["lesion_min_mm"]]
+    fibres = f" ({', '.join(nearest)} fibres)" if nearest else ""
+    has_margin = whole.get("margin_mm", math.nan) > 0
+    if INTERRUPTED in search.effects.get(tract.key(), []):
+        return f"There is no margin to the {name}."
+    if not whole["streamlines"]:
+        text = f"The {name} was not found, so its distance is unknown."
+    elif whole["in_lesion"]:
+        counts = "{in_lesion:,} of the {streamlines:,}".format(**whole)
+        text = f"The lesion is entered by {counts} streamlines of the {name}{fibres}."
+    elif has_margin or whole.get("margin_low_mm") == 0:
+        text = (
+            f"The margin to the {name} is {millimetres(whole['margin_mm'])} mm, with a range of "
+            f"{margin_range(whole, ' to ')} mm. Its nearest streamline comes within "
+            f"{millimetres(whole['lesion_min_mm'])} mm{fibres}."
+        )
+    else:
+        gap = millimetres(whole["lesion_min_mm"])
+        text = f"The {name} comes within {gap} mm of the lesion{fibres}."
+    if whole["lesion_p5_mm"] > 0 and not has_margin:
+        text += (
+            f" 95% of those streamlines stay {millimetres(whole['lesion_p5_mm'])} mm or more away."
+        )
+    if other:
+        text += _others(other, whole, bundle)
+    if whole["streamlines"] and (weak := [zone for zone, row in parts.items() if is_weak(row)]):
+        text += f" The {' and '.join(weak)} fibres were not well traced, and may be closer."
+    return text
+
+
+def _others(other: Row, whole: Row, bundle: Bundle) -> str:
+    """What the margin leaves out, if that is nearer."""
+    which = f"that follow it but miss the {bundle.report.ends}"
+    if other["in_lesion"]:
+        return f" Of the other streamlines {which}, {other['in_lesion']:,} enter the lesion."
+    if other["streamlines"] and not other["lesion_min_mm"] >= whole["lesion_min_mm"]:
+        return f" Other streamlines {which} come within {millimetres(other['lesion_min_mm'])} mm."
+    return ""

@@ -1,0 +1,84 @@
+"""The scan's quality and the run's settings, in plain words."""
+
+from collections.abc import Mapping
+
+from dipy_xst.align.template_map import MIN_MATCH
+from dipy_xst.bundles import Search
+from dipy_xst.bundles.wording import capitalised, listed
+from dipy_xst.io.outputs import software_versions
+from dipy_xst.report.corrections import correction_facts
+from dipy_xst.report.page import Pairs
+
+MODEL_LABELLED = (
+    "Model-labelled: an AI model drew the built-in regions on a template brain, from published "
+    "anatomy. No clinician has checked them, and they do not show this person's function."
+)
+METHODS = {"xst": "Two fibres, fitted afresh at every step (XST)"}
+STOPS = {
+    "cl_threshold": "the fibre's linearity (Cl) falls under {:g}",
+    "fa_threshold": "FA falls under {:g}",
+    "min_fraction": "the fibre gives under {:.0%} of the signal",
+    "min_radius": "it bends more tightly than a circle of {:g} mm radius",
+    "max_angle": "it turns by over {:g}° in a step",
+}
+
+
+def shells(search: Search) -> str:
+    """Such as "32 directions at b = 1000 s/mm²"."""
+    words = "{directions} directions at b = {bvalue} s/mm²"
+    return ", ".join(words.format(**shell) for shell in search.facts["shells"])
+
+
+def scan_quality(search: Search) -> Pairs:
+    """The protocol, what was corrected, and how well the registrations fit."""
+    facts, prepared = search.facts, search.prepared
+    match = _named({side: f"{value:.2f}" for side, value in prepared.template.match.items()})
+    tilts = [p.tilt for p in search.placements if p.tilt >= 0]
+    pairs = [
+        ("Voxels", "{:.3g} × {:.3g} × {:.3g} mm".format(*facts["voxel_size_mm"])),
+        ("Slices", f"{facts['obliquity_deg']:.0f}° oblique"),
+        ("Diffusion weighting", shells(search)),
+        ("Unweighted volumes", str(facts["b0_volumes"])),
+        ("Signal to noise at b = 0", f"{facts['snr']:.0f}" if facts["snr"] else "unknown"),
+        *correction_facts(prepared.corrections, prepared.volume(prepared.mask)),
+        ("Match with the template", f"{match} (fails under {MIN_MATCH})"),
+        (
+            "Fibres in the regions",
+            f"within {max(tilts):.0f}° of their usual course" if tilts else "",
+        ),
+        ("Least covered region", f"{min(p.coverage for p in search.placements):.0%} in view"),
+        ("Match with the T1", "" if search.t1_match is None else f"{search.t1_match:.2f}"),
+        *(("On reading", note) for note in facts["conversions"]),
+    ]
+    return [pair for pair in pairs if pair[1]]
+
+
+def run_settings(search: Search) -> Pairs:
+    """The inputs and the tracker's rules. ``summary.json`` has every value."""
+    options, settings = search.options, search.settings
+    given = {"T1": options.t1, "Lesion": ", ".join(map(str, options.lesions))}
+    given |= {"Reverse phase encoding": options.reverse}
+    given |= {"Oedema": options.oedema, "Mask": options.mask}
+    given |= {f"Your region, {name.replace('_', ' ')}": r for name, r in options.regions.items()}
+    limits = {words: getattr(settings, name) for name, words in STOPS.items()}
+    stops = [words.format(limit) for words, limit in limits.items() if limit is not None]
+    estimate = "Many possible paths, less the strays" if options.sampled else "One path a seed"
+    step = f"{settings.step_size:g} mm" if settings.step_size else "From voxel to voxel"
+    return [
+        *((name, str(spec)) for name, spec in given.items() if spec),
+        *(("Excluded", str(spec)) for spec in options.exclude),
+        *((f"Placing of {m.region}", f"{m.source} {m}") for m in search.drawings.moves),
+        ("Regions", MODEL_LABELLED),
+        ("Model", METHODS.get(options.method, f"The “{options.method}” method")),
+        ("Estimate", estimate + ", with the paper's settings" * (options.preset == "paper")),
+        ("Step", step),
+        ("A path ends where", capitalised(listed(["it leaves the brain", *stops], "or"))),
+        ("Paths kept", f"Those of {settings.min_length:g} to {settings.max_length:g} mm"),
+        ("Starting points", f"{sum(tract.counts['seeds'] for tract in search.tracts):,} in all"),
+        ("Software", _named(software_versions("nilearn"))),
+        ("Every setting", "In summary.json, beside this report"),
+    ]
+
+
+def _named(values: Mapping[str, str]) -> str:
+    return ", ".join(f"{name} {value}" for name, value in values.items())

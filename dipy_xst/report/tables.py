@@ -1,0 +1,103 @@
+"""Each bundle's table of its parts, and the key to those tables."""
+
+import math
+
+from dipy_xst.bundles import OTHER, WHOLE, Bundle, Search, Tract
+from dipy_xst.bundles.effects import INTERRUPTED
+from dipy_xst.bundles.findings import is_sparse
+from dipy_xst.bundles.grades import POOR, grade_of
+from dipy_xst.bundles.measures import Row
+from dipy_xst.report.lesions import effect_phrases
+from dipy_xst.report.numbers import NOTHING, margin_range, millimetres
+from dipy_xst.report.page import Line, Pairs, TractTable
+from dipy_xst.report.styles import Style, side_title, styles
+
+MEANINGS = {
+    "Margin, mm": "The distance from the lesion to the third nearest streamline.",
+    "Range, mm": "Where the margin from another scan of this head is expected to lie.",
+    "Nearest gap, mm": "That of the nearest streamline. Plan on it if it is under the range.",
+    "5% gap, mm": "One streamline in twenty comes nearer than this.",
+    "Grade": "From the overlap, 0 to 1, of the results from two copies of the scan with different "
+    "noise. It tells how well a result repeats, and not that it is complete.",
+    "Volume, ml": "Of the voxels that the streamlines pass through.",
+    "FA": "Fractional anisotropy, from 0 to 1: how strongly water moves along one direction.",
+    "Streamlines": "The paths that were traced. Their number is not a number of axons.",
+    "Share": "The part's share of the whole tract's streamlines.",
+    "Confidence": "From 0 to 1: how much of a path is traced again when noise is added.",
+}
+ROWS = {
+    "Other": "Streamlines that follow a bundle's course, but stop short or end elsewhere. They may "
+    "belong to it, and they are not counted in its margin.",
+    "Displaced": "Estimated by comparing the fibres around the lesion with the other side's.",
+    "Interrupted": "The fibres cannot be followed past the lesion. They may still be there.",
+}
+
+
+def tables(search: Search, bundle: Bundle) -> list[TractTable]:
+    """One for each side."""
+    own = styles(search.bundles)[bundle.name]
+    return [
+        TractTable(
+            side_title(tract.side),
+            getattr(bundle.report, tract.side, ""),
+            list(_cells(search.rows[tract.key()], bundle, search.options.sampled)),
+            [_line(search, tract, part, own[part]) for part in bundle.all_parts],
+        )
+        for tract in search.tracts_of(bundle)
+    ]
+
+
+def key(search: Search) -> Pairs:
+    """What the tables' columns and rows mean."""
+    used = {heading for bundle in search.bundles for heading in tables(search, bundle)[0].headings}
+    used |= {word.capitalize() for words in search.effects.values() for word in words}
+    used |= {key.part.capitalize() for key in search.rows if key.part == OTHER}
+    return [(word.split(",")[0], text) for word, text in (MEANINGS | ROWS).items() if word in used]
+
+
+def _number(value: float) -> str:
+    return NOTHING if math.isnan(value) else f"{value:.2f}"
+
+
+def _cells(row: Row, bundle: Bundle, sampled: bool) -> dict[str, str]:
+    cells, graded = {}, "repeatability" in row
+    if "in_lesion" in row:
+        if sampled:
+            cells["Margin, mm"] = millimetres(row["margin_mm"]) if graded else ""
+            cells["Range, mm"] = margin_range(row, "–") if graded else ""
+        gap = "enters" if row["in_lesion"] else millimetres(row["lesion_min_mm"])
+        cells["Nearest gap, mm"] = gap
+        if not sampled:
+            cells["5% gap, mm"] = millimetres(row["lesion_p5_mm"])
+    if sampled:
+        cells["Grade"] = f"{grade_of(row)} ({row['repeatability']:.2f})" if graded else ""
+        if not row["streamlines"]:
+            cells["Grade"] = NOTHING * graded
+    cells["Volume, ml"] = f"{row['volume_mm3'] / 1000:.1f}"
+    cells["FA"] = _number(row["fa"])
+    cells["Streamlines"] = f"{row['streamlines']:,}"
+    if bundle.parts:
+        share = row.get("share")
+        cells["Share"] = "" if share is None else "<1%" if 0 < share < 0.01 else f"{share:.0%}"
+    if "confidence" in row:
+        cells["Confidence"] = _number(row["confidence"])
+    return cells
+
+
+def _line(search: Search, tract: Tract, part: str, style: Style) -> Line:
+    row, is_zone, problem = search.rows[tract.key(part)], part in tract.bundle.parts, ""
+    effects = search.effects.get(tract.key(part), [])
+    if INTERRUPTED in effects:
+        problem, effects = INTERRUPTED, []
+    elif part != OTHER and not row["streamlines"]:
+        problem = "not found"
+    elif is_zone and is_sparse(row):
+        problem = "very few"
+    elif grade_of(row) == POOR:
+        problem = "repeats poorly"
+    title = "Whole tract" if part == WHOLE else style.title
+    colour = None if part == OTHER else style.colour
+    cells = _cells(row, tract.bundle, search.options.sampled)
+    return Line(
+        title, colour, problem, list(cells.values()), ", ".join(effect_phrases(effects, row))
+    )

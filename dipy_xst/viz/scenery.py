@@ -1,0 +1,60 @@
+"""What true slices and 3D views are drawn from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dipy_xst.core import Volume
+from dipy_xst.core.segments import Segments, Streamlines, segment_batches
+
+
+@dataclass(frozen=True, eq=False)
+class Fibres:
+    """Streamlines in world mm, with their name in a legend and their colour."""
+
+    title: str
+    colour: str
+    streamlines: Streamlines
+
+    @cached_property
+    def segments(self) -> Segments:
+        batches = [Segments(np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0, int))]
+        batches += segment_batches(self.streamlines)
+        start, stop, owner = map(np.concatenate, zip(*batches, strict=True))
+        return Segments(start.astype(np.float32), stop.astype(np.float32), owner)
+
+
+class Outline(NamedTuple):
+    """A region that a slice shows by a broken line."""
+
+    title: str
+    colour: str
+    mask: Volume
+
+
+@dataclass(frozen=True)
+class Scenery:
+    """All in one world space.
+
+    Attributes
+    ----------
+    backdrop : Volume
+        Grey, or with a last axis of three colours; from 0 to 1.
+    brain : Volume
+        A mask. Nothing of the backdrop is drawn outside it, and so no face.
+    fibres : sequence of Fibres
+    lesion : Volume, optional
+    outlines : sequence of Outline
+    radiological : bool
+        Put the subject's left on the right of a slice.
+    """
+
+    backdrop: Volume
+    brain: Volume
+    fibres: Sequence[Fibres] = ()
+    lesion: Volume | None = None
+    outlines: Sequence[Outline] = ()
+    radiological: bool = False

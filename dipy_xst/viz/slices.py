@@ -1,0 +1,199 @@
+"""True slices: only what lies in a plane is drawn, and nothing is projected onto it."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+from scipy import ndimage
+
+from dipy_xst.core import Volume
+from dipy_xst.viz._panels import LESION_COLOUR
+from dipy_xst.viz._views import PAGE_AXES, View
+from dipy_xst.viz.scenery import Fibres, Scenery
+from dipy_xst.viz.tiles import Tile, write
+
+PIXEL = 0.4  # mm
+HALF_THICKNESS = 0.5  # mm on either side of the plane
+FIBRE_RADIUS = 0.5  # mm that an outline keeps from the streamlines
+CLOSING = 1.5  # mm: a gap of under twice this between streamlines counts as inside
+BORDER = 8.0  # mm around the brain, for the letters
+SMALLEST = 90.0  # mm, of a side of a picture
+CLOSE_UP = 70.0  # mm, the side of one beside a gap's own length
+SLIGHT = 0.3  # mm out of a plane, for which no slice is tilted
+BRIGHTNESS = 0.85
+SCALE_BAR = 20  # mm
+
+
+class Gap(NamedTuple):
+    """The world points at which a tract and a lesion are nearest, and the words to put there."""
+
+    tract: np.ndarray
+    lesion: np.ndarray
+    label: str
+
+
+@dataclass(frozen=True)
+class Plane:
+    """A slice through a world `point`. A `gap` lies in it from end to end."""
+
+    name: str
+    view: View
+    point: np.ndarray
+    tilt: float = 0.0  # degrees from the plane that it is named for
+    gap: Gap | None = None
+
+    @classmethod
+    def through(cls, name: str, point: np.ndarray, radiological: bool) -> "Plane":
+        """The axial, coronal or sagittal one."""
+        return cls(name, View.named(name, radiological and name != "sagittal"), point)
+
+    @classmethod
+    def holding(cls, gap: Gap, radiological: bool) -> "Plane":
+        """Of those three, the one that must be tilted least to hold a gap: 35° at most."""
+        across = gap.tract - gap.lesion
+        names = sorted(PAGE_AXES)
+        planes = [cls.through(name, (gap.tract + gap.lesion) / 2, radiological) for name in names]
+        plane = min(planes, key=lambda each: abs(each.view.rotation[2] @ across))
+        right, _, old = plane.view.rotation
+        if abs(old @ across) <= SLIGHT:
+            return cls(plane.name, plane.view, plane.point, 0.0, gap)
+        normal = _unit(old - (old @ across) * across / (across @ across))
+        right = _unit(right - (right @ normal) * normal)
+        view = View(np.array([right, np.cross(normal, right), normal]))
+        return cls(plane.name, view, plane.point, float(np.degrees(np.arccos(normal @ old))), gap)
+
+    @property
+    def title(self) -> str:
+        tilted = f", tilted {self.tilt:.0f}°" * (round(self.tilt) > 0)
+        return self.name.capitalize() + tilted
+
+    def world(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The world points of page positions, with a row for each `y`."""
+        right, up, normal = self.view.rotation
+        return x[None, :, None] * right + y[:, None, None] * up + (self.point @ normal) * normal
+
+
+def slice_tile(scenery: Scenery, plane: Plane, title: str = "", *, close: bool = False) -> Tile:
+    """A slice, cut down to the brain in it, or if `close` to what is around its point."""
+    low, high = _close_up(plane) if close else _window(scenery, plane)
+    x, y = (np.arange(first, last, PIXEL) for first, last in zip(low, high, strict=True))
+    return Tile(title or plane.title, len(x) / len(y), partial(_draw, scenery, plane, x, y))
+
+
+def fibre_field(fibres: Fibres, plane: Plane) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """Page positions x and y, and values on them that are positive within the fibres' outline."""
+    normal, segments = plane.view.rotation[2].astype(np.float32), fibres.segments
+    first, last = (ends @ normal - plane.point @ normal for ends in segments[:2])
+    meets = (np.minimum(first, last) <= HALF_THICKNESS) & (
+        np.maximum(first, last) >= -HALF_THICKNESS
+    )
+    pieces = segments.where(meets).subdivided(PIXEL)
+    points = plane.view.to_page(np.concatenate([pieces.start, pieces.stop]))
+    points = points[np.abs(points[:, 2] - plane.point @ normal) <= HALF_THICKNESS, :2]
+    if not len(points):
+        return None
+    reach = FIBRE_RADIUS + CLOSING
+    corner = points.min(axis=0) - reach - 2 * PIXEL
+    cells = np.rint((points - corner) / PIXEL).astype(int)
+    empty = np.ones(cells.max(axis=0) + round(reach / PIXEL) + 4, bool)
+    empty[tuple(cells.T)] = False
+    grown = ndimage.distance_transform_edt(empty, PIXEL) <= reach
+    field = ndimage.gaussian_filter(ndimage.distance_transform_edt(grown, PIXEL), 0.6) - CLOSING
+    x, y = (
+        start + PIXEL * np.arange(size) for start, size in zip(corner, empty.shape, strict=True)
+    )
+    return x, y, field.T
+
+
+def _unit(vector: np.ndarray) -> np.ndarray:
+    return vector / np.linalg.norm(vector)
+
+
+def _close_up(plane: Plane) -> tuple[np.ndarray, np.ndarray]:
+    length = np.linalg.norm(plane.gap.tract - plane.gap.lesion) if plane.gap else 0
+    centre, half = plane.view.to_page(plane.point)[:2], (CLOSE_UP + length) / 2
+    return centre - half, centre + half
+
+
+def _window(scenery: Scenery, plane: Plane) -> tuple[np.ndarray, np.ndarray]:
+    """The page's corners: around the plane's point, and the brain and lesion that it cuts."""
+    centre = plane.view.to_page(plane.point)[:2]
+    x, y = (middle + np.arange(-220, 220, 2.0) for middle in centre)
+    points = plane.world(x, y)
+    masks = [mask.nearest(points) for mask in (scenery.brain, scenery.lesion) if mask]
+    rows, columns = np.nonzero(np.any(masks, axis=0))
+    shown = np.vstack([np.c_[x[columns], y[rows]], centre])
+    middle, size = (shown.min(axis=0) + shown.max(axis=0)) / 2, np.ptp(shown, axis=0) + 2 * BORDER
+    return middle - np.maximum(size, SMALLEST) / 2, middle + np.maximum(size, SMALLEST) / 2
+
+
+def _share(mask: Volume, points: np.ndarray) -> np.ndarray:
+    """From 0 outside a mask to 1 inside, with its voxels' faces at a half."""
+    cropped, affine = mask.cropped()
+    indices = np.moveaxis(Volume(cropped, affine).grid.to_voxels(points), -1, 0)
+    return ndimage.map_coordinates(np.float32(cropped > 0), indices, order=1, mode="grid-constant")
+
+
+def _draw(scenery: Scenery, plane: Plane, x: np.ndarray, y: np.ndarray, panel: Axes) -> None:
+    points = plane.world(x, y)
+    inside = _share(scenery.brain, points)
+    lesion = _share(scenery.lesion, points) if scenery.lesion else 0 * inside
+    seen = np.clip(4 * ndimage.gaussian_filter(np.maximum(inside, lesion), 3) - 1, 0, 1)
+    pixels = np.atleast_3d(scenery.backdrop.sample(points)) * BRIGHTNESS * seen[..., None]
+    extent = x[0] - PIXEL / 2, x[-1] + PIXEL / 2, y[0] - PIXEL / 2, y[-1] + PIXEL / 2
+    pixels = np.broadcast_to(np.uint8(255 * pixels.clip(0, 1)), (*seen.shape, 3))
+    panel.imshow(pixels, origin="lower", extent=extent, interpolation="bilinear")
+
+    def outline(field: tuple[np.ndarray, ...], colour: str, fill: float, **style: Any) -> None:
+        if field[2].max() > 0:
+            if fill:
+                panel.contourf(*field, levels=[0, np.inf], colors=[colour], alpha=fill)
+            panel.contour(*field, levels=[0], colors=[colour], **style)
+
+    for _, colour, mask in scenery.outlines:
+        outline((x, y, _share(mask, points) - 0.5), colour, 0, linewidths=0.7, linestyles="dashed")
+    for fibres in scenery.fibres:
+        if field := fibre_field(fibres, plane):
+            outline(field, fibres.colour, 0.3, linewidths=0.7)
+    outline((x, y, lesion - 0.5), LESION_COLOUR, 0.12, linewidths=1.2)
+    panel.set(xlim=extent[:2], ylim=extent[2:])
+    if plane.gap:
+        _draw_gap(panel, plane, plane.gap)
+    _mark(panel, plane.view, np.ptp(x))
+
+
+def _draw_gap(panel: Axes, plane: Plane, gap: Gap) -> None:
+    ends = plane.view.to_page(np.array([gap.tract, gap.lesion]))[:, :2]
+    edged = [withStroke(linewidth=2.8, foreground="black")]
+    panel.plot(*ends.T, "o-", color="white", lw=1.3, ms=2, path_effects=edged, zorder=8)
+    if not gap.label:
+        return
+    # The label stands above or below, towards the middle, where it is never cut off.
+    place = (panel.transData + panel.transAxes.inverted()).transform(ends.mean(axis=0))
+    label = float(np.clip(place[0], 0.3, 0.7)), place[1] + (0.3 if place[1] < 0.55 else -0.3)
+    panel.annotate(
+        gap.label,
+        tuple(ends.mean(axis=0)),
+        label,
+        textcoords="axes fraction",
+        ha="center",
+        size=8.5,
+        weight="bold",
+        parse_math=False,
+        bbox={"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0},
+        arrowprops={"arrowstyle": "-", "color": "white", "lw": 0.6, "ls": ":", "shrinkB": 2},
+        zorder=10,
+    )
+
+
+def _mark(panel: Axes, view: View, width: float) -> None:
+    """The sides, and a scale."""
+    left, right = view.letters(0)
+    write(panel, left, 0.02, 0.97, size=10, weight="bold", ha="left", va="top")
+    write(panel, right, 0.95, 0.97, size=10, weight="bold", ha="right", va="top")
+    ends = [0.03, 0.03 + SCALE_BAR / width]
+    panel.plot(ends, [0.025] * 2, color="white", lw=1, transform=panel.transAxes)
+    write(panel, f"{SCALE_BAR} mm", 0.03, 0.035, size=6, va="bottom")

@@ -1,0 +1,161 @@
+"""A 3D view of fibres and a lesion in a glass brain, drawn with no graphics card."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, to_rgb
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from dipy_xst.core import Volume
+from dipy_xst.viz._views import LETTERS, View
+from dipy_xst.viz.scenery import Fibres, Scenery
+from dipy_xst.viz.tiles import Tile, write
+
+MOST_LINES = 350  # of one set of fibres
+BRAIN_SPACING, LESION_SPACING = 3.0, 0.6  # mm between the rays that find each surface
+BORDER = 5.0  # mm
+FAR = 15.0  # mm from the fibres, from which on a lesion's surface has one colour
+NEARNESS = LinearSegmentedColormap.from_list("nearness", ["#d0001a", "#ff7440", "#ffe0b8", "white"])
+SHOW_THROUGH = 0.6  # of the lesion, where fibres lie in front of it
+LIGHT = np.array([-0.3, 0.4, 0.866])  # on the page
+DIRECTIONS = (("the left", "the right"), ("behind", "the front"), ("below", "above"))
+
+
+def nearness_colours(points: np.ndarray, fibres: Sequence[Fibres]) -> np.ndarray:
+    """The RGB colour, from 0 to 1, for each world point's distance to the nearest of `fibres`."""
+    low, high = points.min(axis=0) - FAR, points.max(axis=0) + FAR
+    near = [
+        f.segments.where(np.all((f.segments.start > low) & (f.segments.start < high), axis=1))
+        for f in fibres
+    ]
+    cloud = np.concatenate([np.zeros((0, 3)), *(each.subdivided(1.01).start for each in near)])
+    # One point for each half millimetre is enough for a colour, and far quicker to search.
+    cells = np.rint(2 * (cloud - low)).astype(np.int64) @ [1, 2**20, 2**40]
+    tree = KDTree(cloud[np.unique(cells, return_index=True)[1]])
+    return NEARNESS(np.minimum(tree.query(points, distance_upper_bound=FAR)[0] / FAR, 1))[:, :3]
+
+
+def solid_tile(
+    scenery: Scenery, towards_eye: np.ndarray, title: str = "3D", *, pixel: float = 0.3
+) -> Tile:
+    """The upright view from the world direction `towards_eye`, with pixels of `pixel` mm."""
+    depth = towards_eye / np.linalg.norm(towards_eye)
+    right = np.cross([0, 0, 1], depth) / np.hypot(*depth[:2])
+    view = View(np.array([right, np.cross(depth, right), depth]))
+    masks = [mask for mask in (scenery.brain, scenery.lesion) if mask]
+    shown = view.to_page(np.concatenate([_rim(mask) for mask in masks]))[:, :2]
+    low, high = shown.min(axis=0) - BORDER, shown.max(axis=0) + BORDER
+    x, y = (np.arange(first, last, pixel) for first, last in zip(low, high, strict=True))
+    strong = [axis for axis in np.argsort(-np.abs(depth)) if abs(depth[axis]) > 0.3]
+    *others, last = [DIRECTIONS[axis][int(depth[axis] > 0)] for axis in strong]
+    words = f"{', '.join(others)} and {last}" if others else last
+    return Tile(f"{title}, from {words}", len(x) / len(y), partial(_draw, scenery, view, x, y))
+
+
+def _rim(mask: Volume) -> np.ndarray:
+    """The world points at both ends of each run of voxels, which are enough to bound a mask."""
+    padded = np.pad(mask.data > 0, ((0, 0), (0, 0), (1, 1)))
+    return Volume(padded[..., 1:-1] & ~(padded[..., :-2] & padded[..., 2:]), mask.affine).points()
+
+
+def _draw(scenery: Scenery, view: View, x: np.ndarray, y: np.ndarray, panel: Axes) -> None:
+    _, normals, cover = _surface(scenery.brain, view, x, y, BRAIN_SPACING)
+    # Glass is brightest where it is seen edge on.
+    pixels = (cover * (0.11 + 0.3 * (1 - normals[..., 2]) ** 2))[..., None].repeat(3, axis=2)
+    depth, colours = _fibres(scenery.fibres, view, x, y)
+    pixels[np.isfinite(depth)] = colours[np.isfinite(depth)]
+    if scenery.lesion:
+        mask, affine = scenery.lesion.cropped()
+        front, normals, cover = _surface(Volume(mask > 0, affine), view, x, y, LESION_SPACING)
+        rows, columns = hit = np.nonzero(cover > 0)
+        if len(rows):
+            points = np.c_[x[columns], y[rows], front[hit]] @ view.rotation
+            light = 0.5 + 0.5 * np.clip(normals[hit] @ LIGHT, 0, 1)
+            surface = nearness_colours(points, scenery.fibres) * light[:, None]
+            opacity = (cover[hit] * np.where(depth[hit] > front[hit], SHOW_THROUGH, 1))[:, None]
+            pixels[hit] += opacity * (surface - pixels[hit])
+    panel.imshow(np.uint8(255 * pixels.clip(0, 1)), origin="lower", interpolation="antialiased")
+    _draw_axes(panel, view, len(x) / len(y))
+
+
+def _surface(
+    mask: Volume, view: View, x: np.ndarray, y: np.ndarray, spacing: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each pixel: the depth of a mask's near surface, its normal, and its share of it."""
+    corners = view.to_page(_rim(mask))
+    reach = mask.grid.voxel_size.max() + 3 * spacing
+    low, high = corners.min(axis=0) - reach, corners.max(axis=0) + reach
+    spacing = max(spacing, (high - low).max() / 160)
+    # The first axis runs away from the eye.
+    steps = view.rotation[::-1].T * [-spacing, spacing, spacing]
+    first = np.r_[low[:2], high[2]] @ view.rotation
+    to_voxels = np.linalg.inv(mask.affine)
+    values = ndimage.affine_transform(
+        np.float32(mask.data),
+        to_voxels[:3, :3] @ steps,
+        to_voxels[:3, :3] @ first + to_voxels[:3, 3],
+        tuple(np.ceil((high - low)[::-1] / spacing).astype(int)),
+        order=1,
+        mode="grid-constant",
+    )
+    values = ndimage.gaussian_filter(values, 1)
+    level = min(0.5, 0.6 * values.max())  # so that the smallest lesion is not blurred away
+    thickest = values.max(axis=0)
+    index = np.where(thickest > level, (values > level).argmax(axis=0), values.argmax(axis=0))
+    after, before = (np.take_along_axis(values, (index[None] - n).clip(0), 0)[0] for n in (0, 1))
+    front = high[2] - spacing * (index - np.clip((after - level) / (after - before + 1e-6), 0, 1))
+    # Beyond the silhouette the surface is carried on level, for smoothing to work up to its edge.
+    nearest = ndimage.distance_transform_edt(thickest <= level, None, False, True)
+    front = front[tuple(nearest)]
+    slopes = np.gradient(ndimage.gaussian_filter(front, 1.5), spacing)
+    places = np.meshgrid((y - low[1]) / spacing, (x - low[0]) / spacing, indexing="ij")
+    front, up, right, thickest = (
+        ndimage.map_coordinates(each, places, order=1, mode="nearest")
+        for each in (front, *slopes, thickest)
+    )
+    normals = np.stack([-right, -up, np.ones_like(up)], axis=-1)
+    normals /= np.linalg.norm(normals, axis=-1, keepdims=True)
+    return front, normals, np.clip(0.5 + 4 * (thickest / level - 1), 0, 1)
+
+
+def _fibres(
+    fibres: Sequence[Fibres], view: View, x: np.ndarray, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each pixel, the depth and the colour of the nearest streamline."""
+    depth, colours = np.full((len(y), len(x)), -np.inf), np.zeros((len(y), len(x), 3))
+    pixel = x[1] - x[0]
+    for each in fibres:
+        stride = -(-len(each.streamlines) // MOST_LINES) or 1
+        pieces = each.segments.where(each.segments.owner % stride == 0).subdivided(pixel)
+        points = view.to_page(pieces.start)
+        across = (pieces.stop - pieces.start) @ (LIGHT @ view.rotation) / (pieces.lengths + 1e-9)
+        light = (0.45 + 0.55 * np.sqrt(1 - across**2)) * (1 - 0.3 * (pieces.owner * 0.618 % 1))
+        column, row = np.rint((points[:, :2] - (x[0], y[0])) / pixel).astype(int).T
+        seen = np.flatnonzero((row >= 0) & (row < len(y)) & (column >= 0) & (column < len(x)))
+        np.maximum.at(depth, (row[seen], column[seen]), points[seen, 2])
+        seen = seen[points[seen, 2] >= depth[row[seen], column[seen]]]
+        colours[row[seen], column[seen]] = np.outer(light[seen], to_rgb(each.colour))
+    if (drawn := np.isfinite(depth)).any():
+        # What lies behind its neighbours is in their shadow.
+        level = np.where(drawn, depth, 0)
+        around = ndimage.gaussian_filter(level, 5) / (
+            ndimage.gaussian_filter(1.0 * drawn, 5) + 1e-9
+        )
+        colours *= np.clip(1.1 + (level - around) / 14, 0.5, 1.15)[..., None]
+    return depth, colours
+
+
+def _draw_axes(panel: Axes, view: View, aspect: float) -> None:
+    """The anatomical directions, as they run on the page."""
+    centre = np.array([0.11 / aspect, 0.14])
+    for axis, letters in enumerate(LETTERS):
+        arm = view.rotation[:2, axis] * [0.06 / aspect, 0.06]
+        if (length := np.hypot(*view.rotation[:2, axis])) > 0.35:
+            ends = np.array([centre - arm, centre + arm])
+            panel.plot(*ends.T, color="white", lw=0.6, transform=panel.transAxes)
+            for letter, sign in zip(letters, (-1, 1), strict=True):
+                place = centre + sign * arm * (1 + 0.45 / length)
+                write(panel, letter, *place, size=6.5, ha="center", va="center")

@@ -1,0 +1,47 @@
+"""A figure made of rows of pictures, each with its own shape, so that none has empty borders."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+
+WIDTH = 7.4  # inches: that of a printed page, so type is as large as its size says
+DPI = 190
+TITLE = 0.2  # inches above each row, for each line of its titles
+TALLEST = 2.75  # inches, of a row
+OUTLINED = [withStroke(linewidth=1.8, foreground="black")]
+
+
+class Tile(NamedTuple):
+    """A picture: its title, its width over its height, and what draws it on a panel."""
+
+    title: str
+    aspect: float
+    draw: Callable[[Axes], None]
+
+
+def tiled(rows: Sequence[Sequence[Tile]], *, tallest: float = TALLEST) -> Figure:
+    """The tiles on black. A row fills the width, unless it would be over `tallest` inches."""
+    heights = [min(WIDTH / sum(tile.aspect for tile in row), tallest) for row in rows]
+    heads = [TITLE * (1 + 0.7 * max(tile.title.count("\n") for tile in row)) for row in rows]
+    top = total = sum(heights) + sum(heads)
+    figure = Figure(figsize=(WIDTH, total), dpi=DPI, facecolor="black")
+    for row, height, head in zip(rows, heights, heads, strict=True):
+        spare = (WIDTH - height * sum(tile.aspect for tile in row)) / (len(row) + 1)
+        left, top = spare, top - head - height
+        for tile in row:
+            width = height * tile.aspect
+            panel = figure.add_axes((left / WIDTH, top / total, width / WIDTH, height / total))
+            panel.set_axis_off()
+            tile.draw(panel)
+            write(panel, tile.title, 0.5, 1, ha="center", va="bottom")
+            left += width + spare
+    return figure
+
+
+def write(panel: Axes, text: str, x: float, y: float, *, size: float = 8, **style: str) -> None:
+    """White text, exactly as it is spelt, at a fraction of the panel's width and height."""
+    drawn = panel.text(x, y, text, color="white", size=size, parse_math=False, zorder=9)
+    drawn.set(transform=panel.transAxes, path_effects=OUTLINED, **style)
