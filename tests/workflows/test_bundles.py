@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from dipy_xst.bundles import built_in_bundles
 from dipy_xst.pipelines import bundles
 from dipy_xst.workflows.bundles import BundlesFlow
 from dipy_xst.workflows.cst import CstFlow
@@ -26,6 +27,11 @@ def test_the_commands_defaults_are_the_librarys(calls):
     assert calls == [
         ("dwi.nii", "", {"bundles": ["cst"], "options": bundles.BundleOptions(), "force": False})
     ]
+
+
+def test_the_general_command_finds_every_built_in_bundle_by_default(calls):
+    assert BundlesFlow.main(["dwi.nii"]) == 0
+    assert list(calls[0][2]["bundles"]) == built_in_bundles()
 
 
 def test_options_reach_the_pipeline(calls):

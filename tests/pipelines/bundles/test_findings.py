@@ -8,13 +8,13 @@ from nibabel.affines import from_matvec
 from nibabel.streamlines import Tractogram
 
 from dipy_xst import quality
-from dipy_xst.bundles import BundleOptions, Drawings, Key, find_bundles
+from dipy_xst.bundles import BundleOptions, Drawings, Key, find_bundles, load_bundle
 from dipy_xst.bundles.measures import measure_parts
 from dipy_xst.bundles.placement import check_placements
 from dipy_xst.core import Region, Volume
 from dipy_xst.quality.findings import status_of, t1_match
 from dipy_xst.report.document import write_report
-from dipy_xst.report.summary import headlines
+from dipy_xst.report.sentences import sentences
 
 VOXELS = [(1, 1, 1), (3, 3, 3), (0.9, 0.9, 7), (6, 1, 2)]
 
@@ -191,19 +191,26 @@ def test_motion_is_a_warning_until_it_is_corrected(search):
     ],
 )
 def test_the_headline_never_overstates_a_margin(search, side, part, changes, words):
-    assert words in headlines(replace(search, **with_row(search, side, part, **changes)))[-1]
+    assert (
+        words
+        in sentences(
+            replace(search, **with_row(search, side, part, **changes)), load_bundle("cst")
+        )[-1]
+    )
 
 
 def test_the_headline_tells_of_other_streamlines_where_the_tract_was_not_found(search):
     lost = {"streamlines": 0, "lesion_min_mm": np.nan, "lesion_p5_mm": np.nan}
     search = replace(search, **with_row(search, "left", "whole", **lost))
     search = replace(search, **with_row(search, "left", "other", lesion_min_mm=3.0, streamlines=9))
-    assert "distance is unknown. Other streamlines" in headlines(search)[-1]
+    assert "distance is unknown. Other streamlines" in sentences(search, load_bundle("cst"))[-1]
 
 
 def test_the_headline_says_which_fibres_its_distance_lacks(search):
-    zones, lesion = headlines(replace(search, **with_row(search, "left", "face", streamlines=0)))
-    assert zones == "Streamlines reach 5 of the 6 motor zones. Repeatability is good on both sides."
+    zones, lesion = sentences(
+        replace(search, **with_row(search, "left", "face", streamlines=0)), load_bundle("cst")
+    )
+    assert zones.endswith("reach 5 of the 6 motor zones. Repeatability is good on both sides.")
     assert "The face fibres were not well traced" in lesion
 
 
@@ -222,7 +229,7 @@ def test_with_no_region_at_all_the_report_opens_on_the_failures(search, tmp_path
     top = page[: page.index("<figure>")]
     assert "Do not rely on this result" in top
     assert top.index("x is flipped") < top.index("left corticospinal tract was not found")
-    assert "its distance is unknown" in top
+    assert "no distance is known" in top
 
 
 def test_a_single_pass_keeps_its_own_least_yield_and_its_rounded_percentile(search):
@@ -236,6 +243,6 @@ def test_a_single_pass_keeps_its_own_least_yield_and_its_rounded_percentile(sear
     assert status == "unreliable"
     assert "tract was not found" in text
     near = with_row(single, "left", "whole", lesion_min_mm=4.99, lesion_p5_mm=7.58)
-    headline = headlines(replace(single, **near))[-1]
+    headline = sentences(replace(single, **near), load_bundle("cst"))[-1]
     assert "left corticospinal tract comes within 4.9 mm" in headline
     assert "95% of those streamlines stay 7.5 mm or more" in headline

@@ -96,8 +96,9 @@ def test_it_is_measured_as_the_built_in_one_is(head, finished, folder):
 
 def test_the_report_speaks_its_words_as_text(folder):
     page = (folder / "report.html").read_text(encoding="utf-8")
-    assert "<h3>Circling &lt;b&gt;fibres&lt;/b&gt;: Nothing &amp; more</h3>" in page
-    assert "streamlines of the left circling &lt;b&gt;fibres" in page
+    assert "<h2>Circling &lt;b&gt;fibres&lt;/b&gt;</h2>" in page
+    assert "<td>Nothing &amp; more</td>" in page
+    assert "the left circling &lt;b&gt;fibres" in page
     assert "<b>fibres" not in page
     assert "Both hemispheres" in page
 

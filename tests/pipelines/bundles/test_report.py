@@ -1,6 +1,7 @@
 """The report in a real browser, as a local file with the network off."""
 
 import io
+import re
 import shutil
 import types
 
@@ -31,7 +32,7 @@ def browser(request):
     errors, requests = [], []
     with playwright.sync_playwright() as driver:
         program = driver.chromium.launch(executable_path=chromium, args=FLAGS)
-        page = program.new_page(offline=True, viewport={"width": 700, "height": 560})
+        page = program.new_page(offline=True, viewport={"width": 800, "height": 560})
         page.set_default_timeout(120_000)
         page.on("console", lambda message: message.type == "error" and errors.append(message.text))
         page.on("pageerror", errors.append)
@@ -41,49 +42,98 @@ def browser(request):
         program.close()
 
 
+@pytest.fixture
+def viewer(browser):
+    """The page with its viewer ready, and with every control put back afterwards."""
+    page = browser.page
+    page.locator("#viewer").scroll_into_view_if_needed()
+    page.wait_for_selector("#viewer[data-state=ready]")
+    yield page
+    page.get_by_label("Neurological").check()
+    page.get_by_label("Movement").check()
+    assert browser.errors == []
+    assert [url for url in browser.requests if not url.startswith(("data:", "blob:"))] == [page.url]
+
+
 def halves(page):
-    """The pixels that are the hand's orange, and the lesion's red, in each half of the viewer."""
+    """The pixels in each half of the viewer: of the hand's orange, of red, and of any colour."""
     pixels = imread(io.BytesIO(page.locator("canvas").screenshot()))
     red, green, blue = np.moveaxis(pixels[..., :3], -1, 0)
-    masks = (red > 0.8) & (green > 0.5) & (blue < 0.2), (red > 2 * green + 0.05)
-    return [[int(half.sum()) for half in np.array_split(mask, 2, axis=1)] for mask in masks]
+    masks = {
+        "hand": (red > 0.8) & (green > 0.5) & (blue < 0.2),
+        "red": (red > 2 * green + 0.05) & (red > 2 * blue),
+        "colour": np.ptp(pixels[..., :3], axis=-1) > 0.15,
+    }
+    return {n: [int(half.sum()) for half in np.array_split(m, 2, axis=1)] for n, m in masks.items()}
 
 
 def test_the_page_opens_on_the_answer_and_text_stays_text(browser, head, finished):
     page, result = browser.page, BundleResult.load(finished.folder)
     assert page.locator("#scan").text_content() == head.dwi
-    assert page.locator("#status li").all_text_contents() == result.warnings
-    assert "The lesion is in the left hemisphere" in page.locator(".lead").last.text_content()
-    table = page.locator(".zones").first
-    assert table.locator("caption strong").text_content() == "Left hemisphere"
-    cells = table.locator("tr", has_text="Whole tract").locator("td").all_text_contents()
+    assert page.locator("#warnings li").all_text_contents() == result.warnings
+    assert "is in the left hemisphere" in page.locator(".lead").text_content()
+    table = page.locator("#bundles")
+    cells = table.locator("tbody tr").first.locator("th, td").all_text_contents()
     shown = dict(zip(table.locator("thead th").all_text_contents(), cells, strict=True))
-    for heading, name in {"Lesion gap (mm)": "lesion_min_mm", "Margin (mm)": "margin_mm"}.items():
-        assert 0 <= result.measures[f"cst_left_{name}"] - float(shown[heading]) < 0.1
-    assert shown["Grade"].startswith(result.grades["cst", "left", "whole"])
-    assert result.notes[0] in page.locator("#status").text_content()
-    assert page.locator("body").inner_text().count("not a medical device") == 1
+    assert (shown["Bundle"], shown["Function"]) == ("Left corticospinal tract", "Movement")
+    assert 0 <= result.measures["cst_left_margin_mm"] - float(shown["Margin, mm"]) < 0.1
+    assert shown["Grade"] == result.grades["cst", "left", "whole"]
+    text = page.locator("body").inner_text()
+    assert result.notes[0] in text
+    assert text.count("not a medical device") == 1
+    assert "an AI model drew" in text
+    assert not re.search(
+        r"[a-z]_[a-z]+ \d", page.locator(".listed").last.inner_text().split("Software")[0]
+    )
     assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
 
 
-def test_the_viewer_draws_and_a_tract_can_be_toggled_with_no_error_or_request(browser):
-    page = browser.page
-    page.locator("#viewer").scroll_into_view_if_needed()
-    page.wait_for_selector("#viewer[data-state=ready]")
-    page.get_by_label("3D").check()
-    (left, right), (lesion_left, lesion_right) = halves(page)
-    assert min(left, right, lesion_left) > 50
-    assert lesion_right == 0
-
-    page.get_by_label("Left hemisphere: Hand").uncheck()
-    assert halves(page)[0] == pytest.approx([0, right], rel=0.02)
-    assert browser.errors == []
-    assert [url for url in browser.requests if not url.startswith(("data:", "blob:"))] == [page.url]
+def test_a_tract_a_part_and_a_function_can_each_be_hidden(viewer):
+    viewer.get_by_label("3D").check()
+    left, right = halves(viewer)["hand"]
+    assert min(left, right) > 50
+    viewer.get_by_label("Left corticospinal tract", exact=True).uncheck()
+    assert halves(viewer)["hand"] == pytest.approx([0, right], rel=0.02)
+    viewer.get_by_label("Corticospinal tract: Hand").uncheck()
+    assert halves(viewer)["hand"] == [0, 0]
+    viewer.get_by_label("Corticospinal tract: Hand").check()
+    viewer.get_by_label("Movement").uncheck()
+    assert halves(viewer)["hand"] == [0, 0]
 
 
-def test_a_print_keeps_the_answer_and_drops_the_viewer(browser):
+def test_the_sides_can_be_switched_and_a_map_shown(viewer):
+    viewer.get_by_label("Axial").check()
+    viewer.get_by_label("Movement").uncheck()
+    left, right = halves(viewer)["red"]
+    assert left > 50 > right
+    viewer.get_by_label("Radiological").check()
+    before = halves(viewer)
+    assert before["red"] == pytest.approx([right, left], rel=0.1, abs=20)
+    viewer.select_option("#probability", label="Right corticospinal tract")
+    viewer.wait_for_selector("#viewer[data-map='0-1']")
+    gained = np.subtract(halves(viewer)["colour"], before["colour"])
+    assert gained[0] > 50 > gained[1]
+    viewer.select_option("#probability", label="None")
+
+
+def test_a_button_goes_to_each_nearest_point(viewer, finished):
+    viewer.get_by_label("Coronal").check()
+    for side in ("right", "left"):
+        viewer.get_by_label(f"nearest point: {side} corticospinal").click()
+        cursor = np.array(re.findall(r"-?\d+", viewer.locator("#position").text_content()), float)
+        row = finished.search.rows["cst", side, "whole"]
+        gap = np.linalg.norm(cursor - [row[f"nearest_{axis}_mm"] for axis in "xyz"])
+        assert gap == pytest.approx(row["lesion_min_mm"] / 2, abs=1)
+
+
+@pytest.mark.parametrize("paper", ["A4", "Letter"])
+def test_the_answer_prints_on_one_sheet_and_the_viewer_on_none(browser, paper):
     page = browser.page
     page.emulate_media(media="print")
     shown = [page.locator(part).is_visible() for part in ("#status", "#answer", "#viewer")]
+    rest = page.add_style_tag(content="body > :not(#answer) { display: none !important; }")
+    sheets = re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))
+    rest.evaluate("(tag) => tag.remove()")
     page.emulate_media(media="screen")
     assert shown == [True, True, False]
+    assert len(sheets) == 1

@@ -8,9 +8,9 @@ from scipy.spatial import KDTree
 
 from dipy_xst import io, sims
 from dipy_xst.analysis import density_map, lesion_margin
-from dipy_xst.bundles import BundleOptions, extract_bundle, find_bundles
+from dipy_xst.bundles import BundleOptions, extract_bundle, find_bundles, load_bundle
 from dipy_xst.pipelines.bundles import BundleResult
-from dipy_xst.report.summary import headlines
+from dipy_xst.report.sentences import sentences
 
 
 def right(finished, data=None, **options):
@@ -79,7 +79,10 @@ def test_the_margin_can_be_measured_again_from_the_saved_files(finished):
     stored = [row[f"margin{end}_mm"] for end in ("", "_low", "_high")]
     np.testing.assert_allclose(stored, again, atol=0.02)
     assert row["lesion_min_mm"] <= again.figure
-    assert "The margin to the left corticospinal tract is" in headlines(finished.search)[-1]
+    assert (
+        "The margin to the left corticospinal tract is"
+        in sentences(finished.search, load_bundle("cst"))[-1]
+    )
 
 
 @pytest.mark.parametrize("chosen", [{"single_pass": True}, {"preset": "paper"}])
@@ -92,4 +95,4 @@ def test_a_single_pass_has_no_grades_and_is_warned_of_its_protocol(finished, cho
     assert single.grades == {}
     assert single.tracts[0].probability is None
     assert any(finding.text.startswith("The scan has voxels of") for finding in single.findings)
-    assert "95% of those streamlines stay" in headlines(single)[-1]
+    assert "95% of those streamlines stay" in sentences(single, load_bundle("cst"))[-1]

@@ -15,7 +15,6 @@ from dipy_xst.pipelines.bundles import run_bundles
 from dipy_xst.pipelines.bundles.inputs import read_inputs
 from dipy_xst.pipelines.bundles.placing import place_inputs
 from dipy_xst.pipelines.bundles.spaces import space_of
-from dipy_xst.report.summary import headlines
 
 CST = load_bundle("cst")
 CENTRE = np.array([70.0, 5, 10])
@@ -118,10 +117,12 @@ def test_voxels_that_both_images_share_tell_nothing():
 def test_a_runs_own_regions_pass_back_unchanged(
     head, finished, stages, place, draw, tmp_path, monkeypatch, lesion
 ):
-    monkeypatch.setattr("dipy_xst.report.document.write_report", lambda path, _: path.touch())
+    monkeypatch.setattr(
+        "dipy_xst.report.document.write_report", lambda a, _, b: a.touch() or b.touch()
+    )
     spec = "sphere:70,5,10,6@t1" if lesion == "sphere" else f"{draw(lesion)}@t1"
     options = replace(finished.search.options, lesion=spec, bootstrap=0, seeds_per_voxel=1)
-    run_bundles(head.dwi, tmp_path / "first", options=options)
+    run_bundles(head.dwi, tmp_path / "first", bundles=["cst"], options=options)
     files = {n: tmp_path / f"first/regions/{n}.nii.gz" for n in ("lesion", "hand_left", "leg_left")}
 
     first = place(lesion=spec)
@@ -136,7 +137,10 @@ def test_a_runs_own_regions_pass_back_unchanged(
 def test_the_report_says_how_far_the_lesion_was_moved(finished):
     shift = finished.search.drawings.moves[0].shift_mm
     assert shift > 15
-    assert f"It was moved {shift:.1f} mm with the T1" in headlines(finished.search)[-1]
+    assert (
+        f"lesion was moved {shift:.1f} mm with the T1"
+        in (finished.folder / "report.html").read_text()
+    )
 
 
 def test_the_margin_to_a_sphere_is_never_above_the_truth(head, finished):

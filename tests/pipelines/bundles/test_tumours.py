@@ -30,7 +30,9 @@ def grow(head, folder, mni, radius, **shape):
 
 
 def run(folder, lesion):
-    return run_bundles(folder / "dwi.nii", folder / "out", options=replace(FEW, lesion=lesion))
+    return run_bundles(
+        folder / "dwi.nii", folder / "out", bundles=["cst"], options=replace(FEW, lesion=lesion)
+    )
 
 
 @pytest.fixture(scope="module")

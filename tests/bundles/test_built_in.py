@@ -1,0 +1,55 @@
+"""The language and visual bundles of a real scan, against a population atlas and dissection."""
+
+import nibabel as nib
+import numpy as np
+import pytest
+from scipy.spatial import KDTree
+
+from dipy_xst.bundles import BundleOptions, Drawings, built_in_bundles, find_bundles, load_bundle
+from dipy_xst.bundles.reading import DEFINITIONS
+from dipy_xst.core import Region, Sphere
+
+NAMES = ["arcuate", "ifof", "aslant", "optic"]
+FEW = BundleOptions(seeds_per_voxel=12)
+
+
+@pytest.fixture(scope="module")
+def search(shared_data):
+    pytest.importorskip("nilearn")
+    from dipy_xst.pipelines.bundles import prepare_scan
+
+    options = BundleOptions(correct_motion=False)
+    prepared = prepare_scan(shared_data / "rescan_prisma/ortho/dwi.nii.gz", options=options)
+    return find_bundles(prepared, list(map(load_bundle, NAMES)), options=FEW)
+
+
+def left(search, name):
+    """The streamlines of a left tract, in the template."""
+    (tract,) = (t for t in search.tracts if t.key()[:2] == (name, "left"))
+    return [search.prepared.template.to_template(x) for x in tract.parts["whole"].streamlines]
+
+
+def test_every_definition_is_listed():
+    assert set(built_in_bundles()) == {path.stem for path in DEFINITIONS.glob("*.toml")}
+    functions = {load_bundle(name).function for name in built_in_bundles()}
+    assert functions == {"Movement", "Language", "Vision"}
+
+
+def test_each_lies_where_the_atlas_has_it_and_is_kept_from_its_neighbours(search, shared_data):
+    for name in NAMES:
+        atlas = nib.load(shared_data / f"hcp1065/{name}_left.nii.gz")
+        tree = KDTree(nib.affines.apply_affine(atlas.affine, np.argwhere(atlas.get_fdata())))
+        assert np.mean(tree.query(np.concatenate(left(search, name))[::20])[0] < 4) > 0.85, name
+    assert all(line[0, 1] < -55 and line[-1, 1] > 18 for line in left(search, "ifof"))
+    assert max(line[:, 1].max() for line in left(search, "optic")) < 8
+
+    # A pole that the user marks 5 mm further forward moves the figure by as much.
+    loops = [search.rows["optic", side, "loop"] for side in ("left", "right")]
+    assert all(22 <= row["to_temporal_pole_mm"] <= 37 for row in loops)
+    template = search.prepared.template
+    forward = template.linear[:3, 1] / np.linalg.norm(template.linear[:3, 1])
+    pole = Region((Sphere(template.to_scan(np.array([-38.0, 25, -33])) + 5 * forward, 2),))
+    drawings = Drawings(regions={("optic", "left", "temporal_pole"): pole})
+    again = find_bundles(search.prepared, search.bundles[-1:], drawings=drawings, options=FEW)
+    moved = again.rows["optic", "left", "loop"]["to_temporal_pole_mm"]
+    assert moved - loops[0]["to_temporal_pole_mm"] == pytest.approx(5, abs=1)

@@ -1,0 +1,92 @@
+"""The first page, and the status of each bundle, with several bundles in the shared run."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from dipy_xst.bundles import Key
+from dipy_xst.report.answer import answer
+
+LOST = {"streamlines": 0, "per_seed": 0.0, "margin_mm": np.nan, "lesion_min_mm": np.nan}
+
+
+@pytest.fixture
+def several(finished):
+    """Makes a search of the run's tract under three names, with changes to the whole tracts."""
+    one = finished.search
+
+    def make(smaller_side="", **changes):
+        bundles = [
+            replace(one.bundles[0], name=n, title=f"Tract {n}", smaller_side=smaller_side)
+            for n in "abc"
+        ]
+        tracts = [replace(tract, bundle=bundle) for bundle in bundles for tract in one.tracts]
+        rows = {k._replace(bundle=n): row for n in "abc" for k, row in one.rows.items()}
+        for name, own in changes.items():
+            rows[Key(*name.split("_"), "whole")] = rows[Key(*name.split("_"), "whole")] | own
+        placements = [
+            replace(p, tract=tract, coverage=rows[tract.key()]["in_view"])
+            for tract in tracts
+            for p in one.placements
+            if p.tract.side == tract.side
+        ]
+        return replace(one, bundles=bundles, tracts=tracts, rows=rows, placements=placements)
+
+    return make
+
+
+def at(margin):
+    return {"margin_mm": margin, "lesion_min_mm": margin, "margin_low_mm": margin - 1}
+
+
+def test_bundles_are_listed_nearest_first_and_an_unknown_distance_is_said(several):
+    page = answer(several(a_left=LOST, b_left=at(9.0), c_left=at(4.99), b_right=at(12.0)))
+    names = ["Left tract c", "Left tract b", "Right tract b", "Left tract a"]
+    assert [entry.name for entry in page.entries] == names
+    assert [entry.cells[0] for entry in page.entries] == ["4.9", "9.0", "12.0", "unknown"]
+    assert "tract c, at 4.9 mm. The distance to the left tract a is unknown." in page.lead
+    assert "in the right hemisphere, over 20 mm away" in page.rest
+    assert page.verdict == "Do not rely on the tract a"
+    assert any("left tract a was not found" in text for text, serious in page.warnings if serious)
+
+
+def test_what_is_nearer_than_the_range_is_on_the_first_page(several):
+    page = answer(several(a_left=at(6.0) | {"lesion_min_mm": 0.0}))
+    assert "Streamlines that may belong to it enter the lesion" in page.entries[0].doubts
+
+
+def test_a_bundle_out_of_view_is_named_and_does_not_spoil_the_others(several):
+    search = several(b_left=LOST | {"in_view": 0.2})
+    assert search.grades["b", "left", "whole"] == "not covered"
+    assert [word == "unreliable" for word in search.statuses.values()] == [False, True, False]
+    assert search.status == "caution"
+    assert "does not cover it" in answer(search).entries[-1].doubts
+    every = {f"{name}_left": {"in_view": 0.2} for name in "abc"}
+    assert several(**every).status == "unreliable"
+
+
+@pytest.mark.parametrize(
+    ("changes", "excused"),
+    [
+        ({"a_right": LOST}, True),
+        ({"a_right": {"repeatability": 0.4}}, True),
+        ({"a_left": LOST}, False),
+        ({"a_left": LOST, "a_right": LOST}, False),
+    ],
+)
+def test_the_side_that_is_often_small_is_no_fault_while_the_other_is_sound(
+    several, changes, excused
+):
+    search = several("right", **changes)
+    assert (search.statuses["a"] != "unreliable") == excused
+    assert any("right tract a is small here" in note for note in search.notes) == excused
+    assert several(**changes).statuses["a"] == "unreliable"
+
+
+def test_with_no_lesion_it_shows_what_was_found(several):
+    search = several(c_right=LOST)
+    page = answer(replace(search, drawings=replace(search.drawings, lesion=None)))
+    assert page.headings == ["Left hemisphere", "Right hemisphere"]
+    assert [entry.name for entry in page.entries] == ["Tract a", "Tract b", "Tract c"]
+    assert page.entries[2].cells[1] == "not found"
