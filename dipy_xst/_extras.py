@@ -6,6 +6,11 @@ import importlib.util
 _CST = {"nilearn": "nilearn>=0.14,<0.15", "jinja2": "jinja2>=3.1"}
 EXTRAS = {
     "cst": _CST,
+    "dicom": {
+        "dcm2niix": "dcm2niix>=1.0.20250506",
+        "pydicom": "pydicom>=3.0",
+        "highdicom": "highdicom>=0.27",
+    },
     "vtk": {"vtkmodules": "vtk>=9.3"},
     "cohort": {
         **_CST,

@@ -62,6 +62,8 @@ class BundleOptions(CorrectionOptions):
     tract_format : {"trx", "trk", "tck", "vtk", "vtp"}
     radiological : bool
         Show the subject's left on the right of the report's pictures.
+    show_patient : bool
+        Put a DICOM scan's patient name, ID and date of birth in the report and the records.
     """
 
     mask: str | Path | None = None
@@ -83,6 +85,7 @@ class BundleOptions(CorrectionOptions):
     nbr_threads: int = 0
     tract_format: TractFormat = "trx"
     radiological: bool = False
+    show_patient: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -21,6 +21,12 @@ MAX_SAMPLES = 2**32
 MAX_TEXT_BYTES = 8 * 2**20
 """Size of a text file or of an image's text header."""
 
+MAX_DICOM_FILES = 200_000
+"""Files in a DICOM folder or a zip."""
+
+MAX_UNPACKED_BYTES = 8 * 2**30
+"""All that a zip of DICOM files unpacks to."""
+
 
 def check_limit(what: str, value: float, limit: float) -> None:
     """Raise `ValueError` if `value`, the number of `what`, is above `limit`."""

@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from dipy_xst.core import Grid, Volume
+from dipy_xst.io.dicom.session import dicom_session
+from dipy_xst.io.dicom.sources import is_dicom
 from dipy_xst.io.inputs import extension, first_bytes, is_file, reading
 from dipy_xst.io.metaimage import open_metaimage
 from dipy_xst.io.mrtrix import open_mif
@@ -79,19 +81,31 @@ def load_volume(path: str | Path) -> Volume:
     Parameters
     ----------
     path : str or Path
-        A NIfTI, NRRD, MRtrix, MGH or MetaImage file.
+        A NIfTI, NRRD, MRtrix, MGH or MetaImage file, or the DICOM of a T1.
 
     Returns
     -------
     Volume
         The values, in the file's own voxel order and type (float32 if the file scales them).
     """
+    if is_dicom(path):
+        with dicom_session() as session:
+            return load_volume(session.t1(path) or path)
     image = open_volume(path)
     for note in image.notes:
         logger.info("%s: %s", path, note)
     for warning in image.warnings:
         logger.warning("%s: %s", path, warning)
     return Volume(image.read()[..., 0], image.grid.affine)
+
+
+def load_reference(path: str | Path) -> tuple[Grid, Volume | None]:
+    """The grid of a scan or of a 3D image, and the image if it is 3D."""
+    if is_dicom(path):
+        with dicom_session() as session:
+            return load_reference(session.image(path))
+    image = open_image(path)
+    return image.grid, load_volume(path) if image.n_volumes == 1 else None
 
 
 def save_volume(

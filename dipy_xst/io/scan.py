@@ -10,6 +10,8 @@ import numpy as np
 
 from dipy_xst.core import Grid, Scan
 from dipy_xst.io import gradients
+from dipy_xst.io.dicom.session import dicom_session
+from dipy_xst.io.dicom.sources import is_dicom
 from dipy_xst.io.images import open_image
 from dipy_xst.io.inputs import reading
 from dipy_xst.io.stored import StoredImage
@@ -69,13 +71,17 @@ def read_scan(dwi: str | Path, options: ReadOptions) -> Scan:
     Parameters
     ----------
     dwi : str or Path
-        A 4D image.
+        A 4D image; or DICOM as a folder, a DICOMDIR or a zip, which may end in ``:series=N``.
     options : ReadOptions
 
     Returns
     -------
     Scan
     """
+    if is_dicom(dwi):
+        with dicom_session(options.bvals, options.bvecs) as session:
+            file = session.scan(dwi, needs_table=not options.bvecs)
+            return session.marked(read_scan(file, options))
     b0_threshold = options.b0_threshold
     if not 0 <= b0_threshold < np.inf:
         raise ValueError(f"b0_threshold must be zero or more, not {b0_threshold}")

@@ -13,7 +13,7 @@ from scipy.ndimage import center_of_mass
 
 from dipy_xst import analysis, io
 from dipy_xst.core import Volume
-from dipy_xst.io.images import open_image
+from dipy_xst.io.images import load_reference
 from dipy_xst.io.vtk import VtkSpace
 from dipy_xst.pipelines.tract_inputs import NOTABLE_SHARE, check_covers
 
@@ -91,10 +91,8 @@ def load_scene(files: MeasureFiles) -> Scene:
     grids = [grid for _, grid in loaded.values() if grid] + list(map_grids.values())
     backdrop = next(iter(maps.values()), None)
     if files.reference:
-        image = open_image(files.reference)
-        grids.insert(0, image.grid)
-        if image.n_volumes == 1:
-            backdrop = io.load_volume(files.reference)
+        grid, image = load_reference(files.reference)
+        grids, backdrop = [grid, *grids], image or backdrop
     if not grids:
         raise ValueError(
             "The tractograms store no grid: name an image of the scan with --reference"

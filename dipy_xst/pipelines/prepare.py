@@ -1,7 +1,6 @@
 """From a raw scan to a corrected one, in files that any other tool can read."""
 
 import logging
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +11,8 @@ from dipy_xst.core import Volume
 from dipy_xst.io.acquisition import CORRECTED_MARK, phase_encoding
 from dipy_xst.io.outputs import software_versions
 from dipy_xst.io.placement import scan_mark
+from dipy_xst.pipelines.bundles.dicom import Files, as_files
 from dipy_xst.pipelines.bundles.folder import check_inputs_kept, replacing
-from dipy_xst.pipelines.bundles.inputs import read_inputs
 from dipy_xst.pipelines.bundles.prepare import correct
 from dipy_xst.pipelines.bundles.stages import Stages
 from dipy_xst.quality.findings import correction_notes, t1_findings, t1_match
@@ -52,12 +51,17 @@ def run_prepare(
     dict
         The record of what was done, as in ``corrected.json``.
     """
-    out_dir = Path(out_dir)
+    with as_files(dwi, options, Path(out_dir)) as files:
+        return _run(files, Path(out_dir), force)
+
+
+def _run(files: Files, out_dir: Path, force: bool) -> dict[str, Any]:
+    dwi, options, shown = files.dwi, files.options, files.shown
     names = [SCAN, BVALS, BVECS, MASK, DISPLACEMENT, *[T1, PICTURE] * bool(options.t1)]
     names += [*[LESION] * bool(options.lesion), RECORD]
     io.check_outputs([out_dir / name for name in names], force=force)
     check_inputs_kept(dwi, [out_dir / name for name in names], options)
-    inputs = read_inputs(dwi, [], replace(options, regions={}, exclude=()))
+    inputs = files.read([], regions={}, exclude=())
     maps, corrections, t1_to_scan, drawings = correct(inputs, options, Stages())
     scan, grid, brain = maps.scan, maps.scan.grid, Volume(maps.mask, maps.scan.affine)
     match = t1_match(maps, drawings.t1) if drawings.t1 else None
@@ -66,7 +70,7 @@ def run_prepare(
     record: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "versions": software_versions(),
-        "inputs": scan.sources | {"reverse": options.reverse, "t1": options.t1},
+        "inputs": scan.sources | {"reverse": shown.reverse, "t1": shown.t1},
         # Under BIDS's name, so that the corrected scan has a sidecar too.
         **({} if axis is None else {"PhaseEncodingAxis": "ijk"[axis]}),
         "corrections": corrections.record(),

@@ -23,7 +23,7 @@ BORDER = 8.0  # mm around the brain, for the letters
 SMALLEST = 90.0  # mm, of a side of a picture
 CLOSE_UP = 70.0  # mm, the side of one beside a gap's own length
 SLIGHT = 0.3  # mm out of a plane, for which no slice is tilted
-BRIGHTNESS = 0.85
+BRIGHTNESS = 0.72  # so that outlines stand out on white matter
 SCALE_BAR = 20  # mm
 
 

@@ -56,6 +56,7 @@ class BundlesFlow(Command):
         nbr_threads: int = 0,
         tract_format: Literal["trx", "trk", "tck", "vtk", "vtp"] = "trx",
         radiological: bool = False,
+        show_patient: bool = False,
         out_dir: str = "",
     ) -> None:
         """Find bundles on both sides of a scan, measure them, and write a report.
@@ -66,7 +67,7 @@ class BundlesFlow(Command):
         Parameters
         ----------
         dwi : str
-            The diffusion scan.
+            The diffusion scan, or a DICOM study, whose reverse image and T1 are then used too.
         bundles : list of str, optional
             The names of built-in bundles, or TOML files that define your own.
         lesion : str, optional
@@ -138,6 +139,8 @@ class BundlesFlow(Command):
             The format of the tracts; vtk suits 3D Slicer.
         radiological : bool, optional
             Show the subject's left on the right of the pictures.
+        show_patient : bool, optional
+            Put a DICOM scan's patient name, ID and date of birth in the report and the records.
         out_dir : str, optional
             The output folder. By default the current one.
 
@@ -145,6 +148,9 @@ class BundlesFlow(Command):
         -----
         A region is FILE, FILE:labels=2,5-9, FILE:segment=NAME, FILE:above=3.1 or
         sphere:X,Y,Z,RADIUS. End it in @scan or @t1 to say which image it was drawn on.
+
+        DICOM is a folder, a DICOMDIR or a zip. Choose a series with STUDY:series=N, and leave out
+        a study's own T1 or reverse image with --t1 none or --reverse none.
 
         Examples
         --------

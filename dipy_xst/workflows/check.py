@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from dipy_xst import io, quality
+from dipy_xst.io.dicom.session import dicom_session
+from dipy_xst.io.dicom.sources import is_dicom
 from dipy_xst.io.tables import Frame
 from dipy_xst.quality.table_check import AS_GIVEN, corrected_table
 from dipy_xst.segment import brain_mask
@@ -47,7 +49,7 @@ class CheckFlow(Command):
         Parameters
         ----------
         dwi : str
-            The scan, as NIfTI, NRRD or MRtrix .mif.
+            The scan, as NIfTI, NRRD or MRtrix .mif; or a DICOM study, whose series are listed.
         bvals : str, optional
             The b-values. By default they are found beside the scan.
         bvecs : str, optional
@@ -87,7 +89,8 @@ class CheckFlow(Command):
         summary_path = self.output(out_dir, out_summary)
         table = [self.output(out_dir, name) for name in (out_bvals, out_bvecs) if write_corrected]
         io.check_outputs([summary_path, *table], force=self.force)  # no two may share a name
-        scan = io.read_scan(dwi, io.ReadOptions.of(locals()))
+        options = io.ReadOptions.of(locals())
+        scan = _listed_and_read(dwi, options) if is_dicom(dwi) else io.read_scan(dwi, options)
         inputs = {Path(path).resolve() for path in scan.sources.values()}
         for path in table:
             if path.resolve() in inputs:
@@ -125,6 +128,21 @@ class CheckFlow(Command):
         elif table:
             logger.warning("No corrected table was written: no other table is clearly the best.")
         return summary
+
+
+def _listed_and_read(dwi: str, options: io.ReadOptions) -> io.Scan:
+    """The list comes first, so that it is there to choose from if the scan cannot be read."""
+    with dicom_session(options.bvals, options.bvecs) as session:
+        study, _ = session.study(dwi, "scan")
+        rows = [("Series", "Files", "Description", "Content")]
+        rows += [
+            (s.number, str(len(s.instances)), s.description, study.kind(s)) for s in study.series
+        ]
+        widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
+        for row in rows:
+            print("".join(map(str.ljust, row, widths)).rstrip(), flush=True)
+        file = session.scan(dwi, needs_table=not options.bvecs)
+        return session.marked(io.read_scan(file, options))
 
 
 def _scan_text(scan: dict[str, Any]) -> str:

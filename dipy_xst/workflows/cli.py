@@ -65,6 +65,11 @@ def measure() -> int:
     return _run("measure")
 
 
+def export() -> int:
+    """Run ``dipy_xst_export``."""
+    return _run("export")
+
+
 def cohort() -> int:
     """Run ``dipy_xst_cohort``."""
     return _run("cohort")

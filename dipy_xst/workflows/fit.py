@@ -57,7 +57,7 @@ class FitFlow(Command):
         dwi : str
             The scan.
         bvals : str
-            The b-values.
+            The b-values. Give - here and for the vectors to take a DICOM scan's own.
         bvecs : str
             The vectors.
         mask : str
@@ -83,7 +83,8 @@ class FitFlow(Command):
             raise ValueError(f"{out_pam}: the name of the peaks must end in .pam5")
         pam = self.output(out_dir, out_pam)
         paths = {name: self.output(out_dir, f"{name}.nii.gz") for name in MAPS}
-        scan = io.read_scan(dwi, io.ReadOptions.of(locals()))
+        table = {"bvals": None, "bvecs": None} if bvals == bvecs == "-" else {}
+        scan = io.read_scan(dwi, io.ReadOptions.of(locals() | table))
         region = io.load_region(mask, scan.grid)
         model = TwoTensorModel(scan.gtab, cp_threshold=cp_threshold)
         if warning := quality.check_table(scan, region).warning:

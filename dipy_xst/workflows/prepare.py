@@ -49,7 +49,7 @@ class PrepareFlow(Command):
         Parameters
         ----------
         dwi : str
-            The diffusion scan.
+            The diffusion scan, or a DICOM study, whose reverse image and T1 are then used too.
         reverse : str, optional
             An image of the opposite phase encoding: one b0, or a whole series.
         t1 : str, optional

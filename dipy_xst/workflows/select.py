@@ -10,7 +10,8 @@ from nibabel.streamlines import Tractogram
 
 from dipy_xst import analysis, io
 from dipy_xst.core import Region, Volume
-from dipy_xst.io.images import open_image
+from dipy_xst.io.dicom.sources import is_dicom
+from dipy_xst.io.images import load_reference, open_image
 from dipy_xst.io.inputs import extension
 from dipy_xst.io.outputs import EXTENSIONS
 from dipy_xst.io.vtk import VtkSpace
@@ -98,7 +99,9 @@ class SelectFlow(Command):
             raise ValueError("--parcellate and --exclusive need the target regions of --split")
         source, grid = io.load_tractogram(tractogram, vtk_space=vtk_space)
         if reference:
-            grid = open_image(reference).grid
+            grid = (
+                load_reference(reference)[0] if is_dicom(reference) else open_image(reference).grid
+            )
             check_covers(tractogram, source, grid, reference)
 
         targets = named(split)

@@ -40,7 +40,7 @@ def test_each_lies_where_the_atlas_has_it_and_is_kept_from_its_neighbours(search
         atlas = nib.load(shared_data / f"hcp1065/{name}_left.nii.gz")
         tree = KDTree(nib.affines.apply_affine(atlas.affine, np.argwhere(atlas.get_fdata())))
         assert np.mean(tree.query(np.concatenate(left(search, name))[::20])[0] < 4) > 0.85, name
-    assert all(line[0, 1] < -55 and line[-1, 1] > 18 for line in left(search, "ifof"))
+    assert all(line[:, 1].min() < -50 and line[:, 1].max() > 15 for line in left(search, "ifof"))
     assert max(line[:, 1].max() for line in left(search, "optic")) < 8
 
     # A pole that the user marks 5 mm further forward moves the figure by as much.

@@ -19,6 +19,7 @@ from dipy_xst.io.outputs import software_versions
 from dipy_xst.io.placement import scan_mark
 from dipy_xst.pipelines.bundles.prepare import PREPARED
 from dipy_xst.pipelines.bundles.result import FORMAT_VERSION, SUMMARY, BundleResult, save_summary
+from dipy_xst.report.answer import answer
 
 logger = logging.getLogger(__name__)
 
@@ -146,6 +147,7 @@ def _record(search: Search) -> dict[str, Any]:
         "options": search.options,
         "settings": search.settings,
         "bundles": search.bundles,
+        "first_page": answer(search),
         "scan": {**search.facts, "motion_mm": prepared.motion_mm},
         "corrections": prepared.corrections and prepared.corrections.record(),
         "registration": {

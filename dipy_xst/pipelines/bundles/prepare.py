@@ -16,7 +16,8 @@ from dipy_xst.bundles.extraction import DEFAULT_OPTIONS
 from dipy_xst.core import Region, Scan, Volume
 from dipy_xst.io.outputs import software_versions
 from dipy_xst.pipelines.bundles.correct import against_t1, find_corrections, without_t1
-from dipy_xst.pipelines.bundles.inputs import Inputs, read_inputs
+from dipy_xst.pipelines.bundles.dicom import as_files
+from dipy_xst.pipelines.bundles.inputs import Inputs
 from dipy_xst.pipelines.bundles.placing import place_inputs
 from dipy_xst.pipelines.bundles.stages import Stages
 from dipy_xst.reconst import SingleTensorModel
@@ -43,8 +44,9 @@ def prepare_scan(dwi: str | Path, *, options: BundleOptions = DEFAULT_OPTIONS) -
     PreparedScan
     """
     require("cst", "Preparing a scan")
-    inputs = read_inputs(dwi, [], replace(options, regions={}, exclude=()))
-    return prepare(inputs, options, earlier_scan(options.prepared))[0]
+    with as_files(dwi, options) as files:
+        inputs = files.read([], regions={}, exclude=())
+        return prepare(inputs, files.options, earlier_scan(options.prepared))[0]
 
 
 def earlier_scan(given: str | Path | None, out_dir: Path | None = None) -> PreparedScan | None:
@@ -91,7 +93,7 @@ def correct(
     # What is drawn on a T1 has no place until that is registered.
     own = None if inputs.t1 or not inputs.mask else place_inputs(inputs, np.eye(4))[1]
     bends = "distortion" in known.wanted and known.reverse is None
-    drawn = [drawing.region.pieces for drawing in inputs.lesions] if bends else []
+    drawn = [(each.region.pieces, each.stated) for each in inputs.lesions] if bends else []
     kept = stages.kept("corrections", scan, known, own, software_versions("nilearn"))
     if kept and kept.corrections:
         corrections = without_t1(kept.corrections)

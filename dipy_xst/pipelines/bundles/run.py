@@ -12,8 +12,8 @@ from dipy_xst.bundles.drawings import region_keys
 from dipy_xst.bundles.extraction import DEFAULT_OPTIONS
 from dipy_xst.bundles.names import BUILT_IN
 from dipy_xst.bundles.reading import load_bundles
+from dipy_xst.pipelines.bundles.dicom import Files, as_files
 from dipy_xst.pipelines.bundles.folder import check_folder, replacing
-from dipy_xst.pipelines.bundles.inputs import read_inputs
 from dipy_xst.pipelines.bundles.outputs import (
     OVERVIEW,
     REPORT,
@@ -44,7 +44,7 @@ def run_bundles(
     Parameters
     ----------
     dwi : str or Path
-        A diffusion scan of the whole brain.
+        A diffusion scan of the whole brain, or a DICOM study that has one.
     out_dir : str or Path
         The results appear there together, once they are all complete.
     bundles : sequence of str, Path or Bundle, optional
@@ -59,16 +59,22 @@ def run_bundles(
     BundleResult
     """
     require("cst", "Finding bundles")
+    out_dir, chosen = Path(out_dir), load_bundles(bundles)
+    region_keys(chosen, options.regions)  # a wrong name is told before a missing file
+    with as_files(dwi, options, out_dir) as files:
+        return _run(files, out_dir, chosen, force)
+
+
+def _run(files: Files, out_dir: Path, chosen: list[Bundle], force: bool) -> BundleResult:
     from dipy_xst.report.document import write_report  # it needs the extra
 
-    out_dir, chosen = Path(out_dir), load_bundles(bundles)
+    options = files.options
     names = output_names(chosen, options)
-    region_keys(chosen, options.regions)  # a wrong name is told before a missing file
-    check_folder(dwi, out_dir, names, options, force)
-    inputs = read_inputs(dwi, chosen, options)
+    check_folder(files.dwi, out_dir, names, options, force)
+    inputs = files.read(chosen)
     prepared, drawings = prepare(inputs, options, earlier_scan(options.prepared, out_dir))
     del inputs  # after a correction, it holds a second copy of the scan
-    search = find_bundles(prepared, chosen, drawings=drawings, options=options)
+    search = find_bundles(prepared, chosen, drawings=drawings, options=files.shown)
     result = BundleResult.of(search, out_dir, names)
     logger.info("Writing the tracts and the report.")
     with replacing(out_dir, names, earlier_names(out_dir)) as folder:

@@ -1,0 +1,244 @@
+"""What is exported, read from a run's folder or from tractograms, and laid on the reference."""
+
+import itertools
+import json
+import logging
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_rgb
+from nibabel.affines import apply_affine
+from PIL import Image
+from scipy import ndimage
+
+from dipy_xst import io
+from dipy_xst.analysis import density_map
+from dipy_xst.bundles import OTHER, WHOLE, Key, load_bundle
+from dipy_xst.bundles.effects import FEW_STREAMLINES
+from dipy_xst.bundles.names import label
+from dipy_xst.bundles.wording import capitalised, inline, listed
+from dipy_xst.core import Grid, Region, Volume
+from dipy_xst.io.dicom.objects import Colour, Structure
+from dipy_xst.io.dicom.reference import Reference
+from dipy_xst.io.inputs import without_extension
+from dipy_xst.io.tractograms import VtkSpace
+from dipy_xst.pipelines.bundles.outputs import OVERVIEW, STOPPED
+from dipy_xst.pipelines.bundles.result import SUMMARY, BundleResult
+from dipy_xst.pipelines.export.placing import check_patient, to_reference
+from dipy_xst.report import styles
+from dipy_xst.report.sheet import draw_sheet
+from dipy_xst.viz._panels import LESION_COLOUR, PALETTE
+
+logger = logging.getLogger(__name__)
+
+LESION = "regions/lesion.nii.gz"
+LEAST_IN_VIEW = 0.5  # of the points of a tractogram of unknown origin
+WELL_IN_VIEW = 0.95
+
+
+@dataclass(frozen=True)
+class Contents:
+    """Each tract, with what goes with it when it is shown alone; any lesion; and a first page."""
+
+    tracts: list[list[Structure]]
+    lesions: list[Structure] = field(default_factory=list)
+    unreliable: bool = False
+    method: str = ""
+    page: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What the user wants of a run: its `bundles`, or else all; their `parts`; and at what risk."""
+
+    bundles: Sequence[str] = ()
+    parts: bool = False
+    allow_unreliable: bool = False
+
+
+def read_run(folder: Path, reference: Reference, choice: Choice) -> Contents:
+    """The tracts, the lesion and the first page of a finished run."""
+    run = _Run(folder, reference)
+    names = run.chosen(choice)
+    tracts = [
+        [tract, *run.stumps(key)]
+        for key in run.result.rows
+        if key.bundle in names and (key.part == WHOLE or (choice.parts and key.part != OTHER))
+        for tract in run.tract(key)
+    ]
+    unreliable = any(run.result.statuses[name] == "unreliable" for name in names)
+    return Contents(tracts, list(run.lesion()), unreliable, run.method, run.page())
+
+
+def read_tractograms(
+    files: Sequence[Path], reference: Reference, choice: Choice, vtk_space: VtkSpace | None
+) -> Contents:
+    """A file that a run wrote is moved as the run's are. Any other must lie on the reference."""
+    tracts, unreliable, methods = list[list[Structure]](), False, set[str]()
+    for file, colour in zip(files, itertools.cycle(PALETTE)):
+        title = reference.series.patient.removed_from(without_extension(file))
+        name = re.sub(r"[^A-Za-z0-9]+", "_", title).strip("_")[:40] or "tract"
+        like = Structure(name, title, _bytes(colour), reference.image)
+        if _is_of_a_run(file):
+            run = _Run(file.parent, reference)
+            keys = (key.bundle for key in run.result.rows if key.name == without_extension(file))
+            names = run.chosen(replace(choice, bundles=list(keys)))
+            unreliable |= any(run.result.statuses[name] == "unreliable" for name in names)
+            found, method = list(_placed(like, file, run.move)), run.method
+        else:
+            found, method = _foreign(like, file, reference, vtk_space), ""
+        if not found:
+            raise ValueError(f"{file}: has no streamline within the reference")
+        tracts.append(found)
+        methods.add(method)
+    return Contents(tracts, [], unreliable, methods.pop() if len(methods) == 1 else "")
+
+
+def _is_of_a_run(file: Path) -> bool:
+    return (file.parent / SUMMARY).is_file() and file.name in _record(file.parent / SUMMARY).get(
+        "files", []
+    )
+
+
+def _record(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(io.read_text(path)))
+    except (ValueError, TypeError):
+        return {}
+
+
+def _foreign(
+    like: Structure, file: Path, reference: Reference, vtk_space: VtkSpace | None
+) -> list[Structure]:
+    inputs = _record(file.with_name(f"{file.name}.json")).get("inputs")
+    check_patient(inputs if isinstance(inputs, dict) else {}, reference)
+    logger.warning("%s is taken to lie on the reference already. Check that it does.", file)
+    return list(_placed(like, file, np.eye(4), vtk_space, LEAST_IN_VIEW))
+
+
+class _Run:
+    """A finished run, and its `move` onto the reference."""
+
+    def __init__(self, folder: Path, reference: Reference) -> None:
+        self.folder, self.image = folder, reference.image
+        self.result, self.summary = BundleResult.load(folder), _record(folder / SUMMARY)
+        self.move = to_reference(folder, self.summary, reference)
+        self.method = str(self.summary["options"]["method"])
+        self.suffix = "." + re.sub(r"\W", "", self.summary["options"]["tract_format"])
+        # Format 1 had the corticospinal tract alone, and did not store its definition.
+        cst = load_bundle("cst")
+        stored = self.summary.get("bundles") or [
+            vars(cst) | {"parts": {n: vars(p) for n, p in cst.parts.items()}}
+        ]
+        self.bundles = {bundle["name"]: bundle for bundle in stored}
+
+    def chosen(self, choice: Choice) -> list[str]:
+        """The names of the bundles to export, or `ValueError` if one should not be."""
+        statuses = self.result.statuses
+        for name in set(choice.bundles) - set(statuses):
+            raise ValueError(f"the run has no bundle {name!r}; it has {listed(list(statuses))}")
+        names = list(choice.bundles or statuses)
+        doubted = [name for name in names if statuses[name] == "unreliable"]
+        if not doubted or choice.allow_unreliable:
+            return names
+        sound = [name for name in names if name not in doubted]
+        if choice.bundles or self.result.status == "unreliable":
+            rest = f", or --bundles {' '.join(sound)} for the rest" * bool(sound)
+            raise ValueError(
+                f"the result is marked unreliable for {listed(doubted)}: read its report, and then "
+                f"give --allow_unreliable to export it all the same{rest}"
+            )
+        logger.warning("Left out %s, which the scan does not cover.", listed(doubted))
+        return sound
+
+    def tract(self, key: Key) -> Iterator[Structure]:
+        found = list(_placed(self._like(key), self._file(key.name), self.move))
+        if not found:
+            logger.warning("%s has no streamline within the reference, and is left out.", key.name)
+        return iter(found)
+
+    def stumps(self, key: Key) -> Iterator[Structure]:
+        """They count in the report's margin, so an export without them would overstate it."""
+        if key.part == WHOLE and self.result.rows[key].get("stopped", 0) >= FEW_STREAMLINES:
+            like, name = self._like(key), label(key.bundle, STOPPED, key.side)
+            title, colour = f"{like.title}, stopped at lesion", _bytes(styles.STOPPED.colour)
+            like = replace(like, name=f"{key.name}_{STOPPED}", title=title, colour=colour)
+            yield from _placed(like, self._file(name), self.move)
+
+    def lesion(self) -> Iterator[Structure]:
+        if LESION in self.result.files:
+            mask, affine = io.load_volume(self.folder / LESION)
+            laid = _on_grid(Volume(mask > 0, self.move @ affine), self.image.grid)
+            if laid.data.any():
+                yield Structure("lesion", "Lesion", _bytes(LESION_COLOUR), laid)
+
+    def page(self) -> np.ndarray | None:
+        if OVERVIEW not in self.result.files:
+            logger.warning("The run is of an earlier release, and has no first page to export.")
+            return None
+        with Image.open(self.folder / OVERVIEW) as overview:
+            return draw_sheet(self.summary["first_page"], overview)
+
+    def _file(self, stem: str) -> Path:
+        return self.folder / (re.sub(r"\W", "_", stem) + self.suffix)
+
+    def _like(self, key: Key) -> Structure:
+        bundle = self.bundles[key.bundle]
+        own = bundle["parts"].get(key.part, bundle)
+        title = capitalised(f"{key.side} " * (key.side != "both") + inline(bundle["title"]))
+        title += f", {inline(own['title'])}" * (key.part != WHOLE)
+        colour = own["colour"] or PALETTE[list(self.bundles).index(key.bundle) % len(PALETTE)]
+        name = re.sub(r"\W", "_", key.name)
+        return Structure(name, title, _bytes(colour), self.image, anatomy=key.bundle, side=key.side)
+
+
+def _placed(
+    like: Structure,
+    file: Path,
+    move: np.ndarray,
+    vtk_space: VtkSpace | None = None,
+    least: float = 0,
+) -> Iterator[Structure]:
+    """`like` with the streamlines of `file`, unless none passes through the grid of its mask."""
+    tractogram, grid = io.load_tractogram(file, vtk_space=vtk_space)[0], like.mask.grid
+    tractogram = (
+        tractogram[np.flatnonzero([len(line) > 1 for line in tractogram.streamlines])]
+        if len(tractogram)
+        else tractogram
+    )
+    if not (lines := [apply_affine(move, line) for line in tractogram.streamlines]):
+        return
+    if (share := grid.contains(np.concatenate(lines)).mean()) < least:
+        raise ValueError(
+            f"{file}: only {share:.0%} of it lies within the reference, so it is not in its space"
+        )
+    if share < WELL_IN_VIEW:
+        logger.warning("The reference shows only %.0f%% of %s.", 100 * share, like.name)
+    mask = density_map(lines, grid.affine, grid.shape) > 0
+    if mask.any():
+        fa = dict(tractogram.data_per_point).get("fa")
+        yield replace(like, mask=Volume(_filled(mask), grid.affine), streamlines=lines, fa=fa)
+
+
+def _filled(mask: np.ndarray) -> np.ndarray:
+    """With the single voxels between neighbouring streamlines."""
+    (box,) = ndimage.find_objects(mask.astype(np.uint8))
+    mask[box] |= ndimage.binary_closing(np.pad(mask[box], 1))[1:-1, 1:-1, 1:-1]
+    return mask
+
+
+def _on_grid(mask: Volume, grid: Grid) -> Volume:
+    """The voxels whose centres it holds, and any that holds the centre of one of its own."""
+    laid = Region.of(mask).centres_on(grid).copy()
+    points = mask.points()
+    laid[tuple(np.rint(grid.to_voxels(points[grid.contains(points)])).astype(int).T)] = True
+    return Volume(laid, grid.affine)
+
+
+def _bytes(colour: str) -> Colour:
+    red, green, blue = (round(255 * channel) for channel in to_rgb(colour))
+    return red, green, blue
