@@ -54,12 +54,12 @@ def convert(series: Series, folder: Path) -> Converted:
     shutil.rmtree(folder / "in")
     images = [path for path in folder.glob("*.nii") if not path.stem.endswith(BY_PRODUCTS)]
     uids = {text_of(instance.tags, "SeriesInstanceUID") for instance in series.instances}
-    if status == PARTLY or (status and images):
+    if len(uids) > 1 and (status or len(images) != 1):
+        problem = "its files have many series UIDs, as a faulty anonymiser leaves them"
+    elif status == PARTLY or (status and images):
         problem = "only part of it could be converted, so some of its files are damaged"
     elif status or not images:
         problem = f"dcm2niix could not convert it (exit status {status})"
-    elif len(images) > 1 and len(uids) > 1:
-        problem = "its files have many series UIDs, as a faulty anonymiser leaves them"
     elif len(images) > 1:
         problem = f"it holds {len(images)} separate images, such as echoes, where one is needed"
     else:

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pydicom
@@ -38,6 +38,16 @@ TAGS = [
     ],
     *["BitsAllocated", "ImagePositionPatient", "ImageOrientationPatient", "PixelSpacing"],
 ]
+# Where an enhanced file keeps what a classic one has at its top level.
+GROUPS = {
+    "ImagePositionPatient": "PlanePositionSequence",
+    "ImageOrientationPatient": "PlaneOrientationSequence",
+    "PixelSpacing": "PixelMeasuresSequence",
+    "DiffusionBValue": "MRDiffusionSequence",
+    "EffectiveEchoTime": "MREchoSequence",
+    "RepetitionTime": "MRTimingAndRelatedParametersSequence",
+    "InversionTimes": "MRModifierSequence",
+}
 DERIVED = {"DERIVED", "ADC", "EADC", "TRACEW", "FA", "COLFA", "EXP", "TENSOR", "TENSOR_B0"}
 SAME_PLACE = 0.05  # mm between two slices
 UNEVEN = 0.2  # of the usual distance between slices
@@ -101,10 +111,7 @@ class Series:
 
     def __getitem__(self, keyword: str) -> str:
         """An attribute of the first file, or else of its first frame."""
-        if keyword in self.header:
-            return text_of(self.header, keyword)
-        found = (text_of(group, keyword) for group in _groups(self.header, 0))
-        return next(filter(None, found), "")
+        return text_of(_holder(self.header, keyword), keyword)
 
     @cached_property
     def patient(self) -> Patient:
@@ -185,7 +192,11 @@ class Series:
         numbers = sorted({int(text) for text in texts if text.isdecimal()})
         if len(numbers) < len(texts) or 1 not in np.diff(numbers):
             return 0  # they do not count its files
-        return numbers[-1] - numbers[0] + 1 - len(numbers)
+        # A series with a file for each volume may say how many it has.
+        stated = self["NumberOfTemporalPositions"] if len(numbers) == self.volumes else ""
+        return max(numbers[-1] - numbers[0] + 1, int(stated) if stated.isdecimal() else 0) - len(
+            numbers
+        )
 
 
 def find_series(files: Sequence[Path]) -> list[Series]:
@@ -260,22 +271,22 @@ def _instance(path: Path) -> Instance | None:
         return None
 
 
-def _groups(header: Dataset, frame: int) -> Iterator[Dataset]:
-    """The functional groups of an enhanced file that hold for a frame, counted from 0."""
+def _holder(header: Dataset, keyword: str, frame: int = 0) -> Dataset:
+    """What has an attribute: a functional group of an enhanced file's frame, or its header."""
     own = header.get("PerFrameFunctionalGroupsSequence", [])[frame : frame + 1]
-    for item in (*own, *header.get("SharedFunctionalGroupsSequence", [])):
-        yield from (
-            each.value[0] for each in item if each.VR == "SQ" and each.value and not each.is_private
-        )
+    for groups in (*own, *header.get("SharedFunctionalGroupsSequence", [])):
+        for group in groups.get(GROUPS[keyword], []) if keyword in GROUPS else ():
+            if keyword in group:
+                return group
+    return header
 
 
 def _frames(instance: Instance) -> Iterator[Frame]:
-    enhanced = "ImagePositionPatient" not in instance.tags
-    header = _header(instance.path) if enhanced else instance.tags
+    classic = "ImagePositionPatient" in instance.tags and "NumberOfFrames" not in instance.tags
+    header = instance.tags if classic else _header(instance.path)
     for index in range(len(header.get("PerFrameFunctionalGroupsSequence", [None]))):
-        places: list[Any] = [header, *_groups(header, index)]
         position, orientation, spacing = (
-            np.array(next((p.get(keyword) for p in places if p.get(keyword)), []), float)
+            np.array(_holder(header, keyword, index).get(keyword) or [], float)
             for keyword in ("ImagePositionPatient", "ImageOrientationPatient", "PixelSpacing")
         )
         if (position.size, orientation.size, spacing.size) == (3, 6, 2):
