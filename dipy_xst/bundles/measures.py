@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from dipy_xst import analysis
-from dipy_xst.align import PreparedScan, TemplateMap
+from dipy_xst.align import PreparedScan
 from dipy_xst.analysis.lesion import near_lesion
 from dipy_xst.analysis.margin import NEAR_RANK
 from dipy_xst.bundles.course import centres, flat, nearest_indices
@@ -55,7 +55,7 @@ def measure_parts(tract: Tract, prepared: PreparedScan, lesion: Volume | None) -
             tips = np.reshape([line[-1] for line in lines], (-1, 3))
             row["stopped_at_lesion"] = int(near_lesion(tips, lesion, STOP_DISTANCE).sum())
         if part in zones and (mark := tract.bundle.parts[part].behind):
-            row[behind_key(mark)] = _behind(tract, part, mark, prepared.template)
+            row[behind_key(mark)] = _behind(tract, part, mark, prepared)
         rows[tract.key(part)] = row
     return rows
 
@@ -65,20 +65,24 @@ def behind_key(region: str) -> str:
     return f"to_{region}_mm"
 
 
-def _behind(tract: Tract, part: str, region: str, template: TemplateMap) -> float:
+def _behind(tract: Tract, part: str, region: str, prepared: PreparedScan) -> float:
     """From front to back, the mm from a region's centre to the part's third foremost streamline."""
-    points, sizes = flat(tract.parts[part])
+    (points, sizes), template = flat(tract.parts[part]), prepared.template
     if len(sizes) < NEAR_RANK:
         return np.nan
+    scale = np.linalg.norm(template.linear[:3, 1])
+    forward = template.linear[:3, 1] / scale
     if region in tract.replaced:
-        mark = tract.regions[region].points().mean(axis=0)
+        gaps = (tract.regions[region].points().mean(axis=0) - points) @ forward
     else:
         # Its voxels would not do: the brain's mask cuts off a region at the surface.
-        shape, sign = tract.bundle.regions[region], tract.bundle.sides[tract.side]
-        mark = template.to_scan(shape.samples(sign).mean(axis=0, keepdims=True))[0]
-    forward = template.linear[:3, 1] / np.linalg.norm(template.linear[:3, 1])
-    gaps = np.minimum.reduceat((mark - points) @ forward, np.cumsum(sizes) - sizes)
-    return round(float(np.sort(gaps)[NEAR_RANK - 1]), 2)
+        mark = tract.bundle.regions[region].samples(tract.bundle.sides[tract.side]).mean(axis=0)
+        gaps = (template.to_scan(mark[None]) - points) @ forward
+        if not (prepared.corrections and prepared.corrections.distortion_from):
+            # Distortion can lengthen a lobe by 10 mm, and the template's registration undoes that.
+            gaps = np.minimum(gaps, scale * (mark[1] - template.to_template(points)[:, 1]))
+    fronts = np.minimum.reduceat(gaps, np.cumsum(sizes) - sizes)
+    return round(float(np.sort(fronts)[NEAR_RANK - 1]), 2)
 
 
 def profile_parts(tracts: Sequence[Tract], prepared: PreparedScan) -> dict[Key, Profiles]:
