@@ -20,7 +20,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SCRIPTS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["scripts"]
 # These need a head, a study or a cluster. Their own tests run them; here they are only parsed.
 NEEDS_MORE = re.compile(
-    r"dipy_xst_export| study |dipy_xst_cst|dipy_xst_prepare|dipy_xst_bundles|run_bundles|prepare_scan|dipy_xst_cohort|run_cst|run_cohort|corrected\.bv|\.nhdr"
+    r"dipy_xst_(cst|prepare|bundles|cohort|export)|run_(bundles|cst|cohort)|prepare_scan"
+    r"| study |corrected\.bv|\.nhdr"
 )
 
 
