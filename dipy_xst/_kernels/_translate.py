@@ -1,5 +1,6 @@
 """The build's first step for a kernel: ``_translate.py SOURCE.py OUTPUT.cpp``."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -23,9 +24,14 @@ INDEPENDENT = """
 #endif
 """
 
+# Pythran spells a variable's type as a long chain of typedefs, and gcc expands the whole chain at
+# each use. Held in a struct, a link is expanded once, and the kernel compiles in a third the time.
+TYPEDEF = re.compile(r"typedef (.+) (__type\d+);")
+HELD = r"struct \2_ { typedef \1 held; }; typedef typename \2_::held \2;"
+
 if __name__ == "__main__":
     source, output = sys.argv[1:]
     command = [sys.executable, "-m", "pythran.run", "-E", source, "-o", output, *OPTIONS]
     subprocess.run(command, check=True)
-    code = Path(output).read_text(encoding="utf-8")
+    code = TYPEDEF.sub(HELD, Path(output).read_text(encoding="utf-8"))
     Path(output).write_text(code.replace("#pragma omp simd\n", INDEPENDENT), encoding="utf-8")
