@@ -7,6 +7,7 @@ _CST = {"nilearn": "nilearn>=0.14,<0.15", "jinja2": "jinja2>=3.1"}
 EXTRAS = {
     "cst": _CST,
     "dicom": {
+        **_CST,
         "dcm2niix": "dcm2niix>=1.0.20250506",
         "pydicom": "pydicom>=3.0",
         "highdicom": "highdicom>=0.27",

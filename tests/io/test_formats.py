@@ -196,9 +196,9 @@ def test_metaimage(volume, tmp_path, attached):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (bytes(128) + b"DICM", "dcm2niix"),
+        (bytes(128) + b"DICM", "no DICOM image"),
         (b"# vtk DataFile Version 3.0", "label map"),
-        (b"PK\x03\x04", "unpack"),
+        (b"PK\x03\x04", "damaged or cut short"),
         (b"version https://git-lfs.github.com/spec/v1", "not yet downloaded"),
         (NRRD.replace("space: left", "content: left").encode() + b"encoding: raw", "left cannot"),
         (b"mrtrix image\ndim: 1,1,1\nvox: 1,1,1\nlayout: 0,1,2\ndatatype: Bit\nfile: . 0", "left"),
