@@ -25,7 +25,7 @@ def earlier(finished, tmp_path, monkeypatch):
     def find(*_, drawings, options):
         return dataclasses.replace(search, options=options)
 
-    monkeypatch.setattr(run, "read_inputs", lambda *_: None)
+    monkeypatch.setattr(run.Files, "read", lambda *_: None)
     monkeypatch.setattr(run, "prepare", lambda *_: (None, None))
     monkeypatch.setattr(run, "earlier_scan", lambda *_: None)
     monkeypatch.setattr(run, "find_bundles", find)
