@@ -25,12 +25,16 @@ def earlier(finished, tmp_path, monkeypatch):
     def find(*_, drawings, options):
         return dataclasses.replace(search, options=options)
 
+    def write_report(path, _, overview):
+        path.write_text("new")
+        overview.write_text("new")
+
     monkeypatch.setattr(run.Files, "read", lambda *_: None)
     monkeypatch.setattr(run, "prepare", lambda *_: (None, None))
     monkeypatch.setattr(run, "earlier_scan", lambda *_: None)
     monkeypatch.setattr(run, "find_bundles", find)
     monkeypatch.setattr(PreparedScan, "save", lambda _, path: path.write_text("new"))
-    monkeypatch.setattr(document, "write_report", lambda path, _: path.write_text("new"))
+    monkeypatch.setattr(document, "write_report", write_report)
     return shutil.copytree(finished.folder, tmp_path / "out")
 
 
