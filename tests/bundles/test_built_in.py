@@ -49,7 +49,7 @@ def test_each_lies_where_the_atlas_has_it_and_is_kept_from_its_neighbours(search
     # A pole that the user marks is taken where it is.
     template = search.prepared.template
     forward = template.linear[:3, 1] / np.linalg.norm(template.linear[:3, 1])
-    mark = template.to_scan(np.array([-38.0, 25, -33])) + 5 * forward
+    mark = template.to_scan(np.array([[-38.0, 25, -33]]))[0] + 5 * forward
     pole = Region((Sphere(mark, 2),))
     drawings = Drawings(regions={("optic", "left", "temporal_pole"): pole})
     again = find_bundles(search.prepared, search.bundles[-1:], drawings=drawings, options=FEW)
