@@ -1,6 +1,6 @@
 """The tables of docs/accuracy.md: ``python benchmarks/accuracy.py [TABLE ...]``.
 
-With no argument it prints the first: both presets beside DIPY and, where installed, MRtrix.
+With no argument it prints the first three: both presets beside DIPY and, where installed, MRtrix.
 """
 
 import argparse
@@ -11,7 +11,7 @@ from dataclasses import replace
 import degraded
 import numpy as np
 import peers
-from common import BRAIN, DATA, SETS, brief, load, print_table
+from common import BRAIN, DATA, SETS, load, print_scores, print_table
 from dipy.tracking.streamline import cluster_confidence
 from nibabel.affines import apply_affine
 from scipy import ndimage, stats
@@ -24,21 +24,23 @@ from dipy_xst.tracking import RegionSeeds, Tracker, TrackingSettings, bootstrap
 
 PRESETS = ("default", "paper")
 HARD_SETS = ("crossing_45", "fibercup", "isbi2013", BRAIN)
+HARD_GROUPS = (HARD_SETS[:-1], HARD_SETS[-1:])
 CLINICAL_TISSUE = (1.5e-3, 0.4e-3)  # mm²/s: less anisotropic than the paper's splenium
 
 
 def scored(scan, preset="default", **changes):
-    return brief(scan.score(scan.track(preset, **changes).streamlines))
+    return scan.score(scan.track(preset, **changes).streamlines)
 
 
 def beside_peers():
-    def row(scan):
-        others = [peers.dipy_csd(scan), *(peers.mrtrix_tracks(scan) if peers.HAS_MRTRIX else ())]
-        ours = [scored(scan, preset) for preset in PRESETS]
-        return [f"`{scan.name}`", *ours, *(brief(scan.score(lines)) for lines in others)]
-
     mrtrix = ["MRtrix Tensor_Det", "MRtrix SD_STREAM"] if peers.HAS_MRTRIX else []
-    print_table(["Set", *PRESETS, "DIPY CSD", *mrtrix], (row(load(name)) for name in SETS))
+    scores = {tracker: {} for tracker in [*(f"XST, {p}" for p in PRESETS), "DIPY CSD", *mrtrix]}
+    for scan in map(load, SETS):
+        others = [peers.dipy_csd(scan), *(peers.mrtrix_tracks(scan) if mrtrix else ())]
+        found = [*(scored(scan, preset) for preset in PRESETS), *map(scan.score, others)]
+        for by_set, score in zip(scores.values(), found, strict=True):
+            by_set[scan.name] = score
+    print_scores("Tracker", scores)
 
 
 def ingredients():
@@ -55,11 +57,13 @@ def ingredients():
         "edge steering": {"edge_steering": 0},
     }
     tight = sims.bend(6, gtab=sims.gradient_scheme(30), snr=20, diffusivities=CLINICAL_TISSUE)
-    rows = (
-        [name, *(scored(load(s), **changes) for s in HARD_SETS), valid(tight, **changes)]
+    scores = {
+        name: {s: scored(load(s), **changes) for s in HARD_SETS}
         for name, changes in removals.items()
-    )
-    print_table(["Without", *HARD_SETS, "6 mm bend"], rows)
+    }
+    print_scores("Without", scores, HARD_GROUPS)
+    bends = ([name, valid(tight, **changes)] for name, changes in removals.items())
+    print_table(["Without", "6 mm bend, valid (%)"], bends)
 
 
 def sensitivity():
@@ -68,13 +72,14 @@ def sensitivity():
         "cl_threshold": (0.1, 0.3, 0.4),
         "min_radius": (1.0, 4.0, 8.0),
     }
-    rows = (
-        [f"{name} {value:g}"]
-        + [scored(load(s), p, **{name: value}) for s in ("crossing_45", BRAIN) for p in PRESETS]
-        for name, tried in values.items()
-        for value in tried
-    )
-    print_table(["Setting", *(f"{s}, {p}" for s in ("crossing_45", BRAIN) for p in PRESETS)], rows)
+    sets = ("crossing_45", BRAIN)
+    for preset in PRESETS:
+        scores = {
+            f"{name} {value:g}": {s: scored(load(s), preset, **{name: value}) for s in sets}
+            for name, tried in values.items()
+            for value in tried
+        }
+        print_scores(f"Change to `{preset}`", scores, [sets])
 
 
 def valid(phantom, preset="default", **changes):
@@ -94,17 +99,18 @@ def phantoms():
     scans = [(32, 1000, snr, 2) for snr in (10, 15, 20, 40)]
     scans += [(15, 800, 15, 2), (15, 1000, 25, 3), (20, 2000, 20, 2.5), (64, 2000, 15, 3)]
 
-    def cell(make, size, options):
-        made = [make(size, random_seed=seed, **options) for seed in (1, 2, 3)]
-        return "{:.0f} ({:.0f})".format(*(np.mean([valid(m, p) for m in made]) for p in PRESETS))
+    def cell(preset, make, size, options):
+        made = (make(size, random_seed=seed, **options) for seed in (1, 2, 3))
+        return f"{np.mean([valid(phantom, preset) for phantom in made]):.0f}"
 
-    def row(n, b, snr, voxel):
+    def row(preset, n, b, snr, voxel):
         scan = {"gtab": sims.gradient_scheme(n, b), "snr": snr, "voxel_size": voxel}
         scan["diffusivities"] = CLINICAL_TISSUE
-        cells = (cell(make, size, scan | extra) for make, size, extra in shapes.values())
-        return [f"{n}, {b}, {snr}, {voxel:g}", *cells]
+        cells = (cell(preset, make, size, scan | extra) for make, size, extra in shapes.values())
+        return [preset, n, b, snr, f"{voxel:g}", *cells]
 
-    print_table(["Directions, b, SNR, mm", *shapes], (row(*scan) for scan in scans))
+    header = ["Preset", "Directions", "b", "SNR", "Voxel (mm)", *shapes]
+    print_table(header, (row(preset, *scan) for preset in PRESETS for scan in scans))
 
 
 def corrected(scan):
@@ -123,11 +129,14 @@ def brains():
         "motion corrected": lambda: corrected(brain),
     }
 
-    def row(name, scan):
-        found = (scan.tracker(preset).track(brain.seeds).streamlines for preset in PRESETS)
-        return [name, *(brief(brain.score(lines)) for lines in found)]
-
-    print_table([BRAIN, *PRESETS], (row(name, make()) for name, make in copies.items()))
+    scores = {preset: {} for preset in PRESETS}
+    for name, make in copies.items():
+        scan = make()
+        for preset in PRESETS:
+            found = scan.tracker(preset).track(brain.seeds).streamlines
+            scores[preset][name] = {BRAIN: brain.score(found)}
+    for preset in PRESETS:
+        print_scores(f"Copy, tracked by `{preset}`", scores[preset], [[BRAIN]])
 
 
 def oedema():
@@ -146,10 +155,11 @@ def oedema():
             [len(scan.tracker(**v).track(seeds, include=[peduncle, r])) for r in (strip, fluid)]
             for v in variants
         )
-        return [f"{share:.0%}", *("{} ({})".format(*pair) for pair in counts)]
+        return [f"{share:.0%}", *(count for pair in counts for count in pair)]
 
-    header = ["Free water", "default", "default, no correction", "paper"]
-    print_table(header, map(row, (0, 0.5, 0.7, 0.8, 0.9)))
+    names = ("Default", "No free-water rule", "Paper")
+    header = [f"{name}: {what}" for name in names for what in ("reach the strip", "enter fluid")]
+    print_table(["Free water", *header], map(row, (0, 0.5, 0.7, 0.8, 0.9)))
 
 
 def confidence():
@@ -172,17 +182,18 @@ def confidence():
         "DIPY `cluster_confidence`": cluster_confidence(tracks.streamlines, override=True),
     }
     rows = ([name, area(v, joined & ~good), area(v, ~good)] for name, v in measures.items())
-    print_table(["AUC: valid against", "invalid", "invalid or unconnected"], rows)
+    print_table(["Measure", "Area, against invalid", "Area, against all others"], rows)
 
 
 def denoising():
-    def row(scan):
+    scores, times = {}, []
+    for scan in map(load, HARD_SETS):
         start = time.perf_counter()
         clean = replace(scan, data=denoise(scan.data, scan.mask))
-        seconds = time.perf_counter() - start
-        return [f"`{scan.name}`", scored(clean), f"{seconds:.0f} s"]
-
-    print_table(["Set", "with `--denoise`", "Its cost"], (row(load(name)) for name in HARD_SETS))
+        times.append([f"`{scan.name}`", f"{time.perf_counter() - start:.0f}"])
+        scores[scan.name] = scored(clean)
+    print_scores("Option", {"`--denoise`": scores}, HARD_GROUPS)
+    print_table(["Set", "Time to denoise (s)"], times)
 
 
 TABLES = [beside_peers, ingredients, sensitivity, phantoms, brains, oedema, confidence, denoising]

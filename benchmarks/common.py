@@ -3,7 +3,7 @@
 import importlib
 import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -18,6 +18,8 @@ _DEFAULT = Path(__file__).resolve().parents[2] / "shared" / "data"
 DATA = Path(os.environ.get("DIPY_XST_DATA", _DEFAULT))
 BRAIN = "brain_32dir"
 SETS = ("crossing_60", "crossing_45", "crossing_oedema", "fibercup", "isbi2013", BRAIN)
+# The sets whose scores share a table: single crossings, phantoms of many bundles, and the brain.
+SET_GROUPS = (SETS[:3], SETS[3:5], SETS[5:])
 # Its median FA is 0.12, far under that of white matter.
 FIBERCUP_THRESHOLDS = {"cl_threshold": 0.02, "cp_threshold": 0.03}
 
@@ -93,12 +95,33 @@ def load(name: str) -> DataSet:
     return DataSet(name, scan.data, scan.gtab, scan.affine, mask, seeds)
 
 
-def brief(score: dict[str, float]) -> str:
-    """A score as "valid / invalid (bundles)", or "zones, weakest, on strip"."""
+def score_columns(name: str, score: Mapping[str, float]) -> dict[str, str]:
+    """Each figure of the set's score, under the heading of its column."""
     if "zones_reached" in score:
-        return "{zones_reached} zones, {weakest:.1f}, {on_strip:.0f}".format(**score)
-    bundles = f" ({score['bundles']})" if score.get("of", 1) > 1 else ""
-    return f"{score['valid']:.1f} / {score['invalid']:.1f}{bundles}"
+        return {
+            "Zones reached": str(score["zones_reached"]),
+            "Weakest zone (%)": f"{score['weakest']:.1f}",
+            "On the strip (%)": f"{score['on_strip']:.0f}",
+        }
+    columns = {f"`{name}` {kind} (%)": f"{score[kind]:.1f}" for kind in ("valid", "invalid")}
+    if score["of"] > 1:
+        columns[f"`{name}` bundles"] = str(score["bundles"])
+    return columns
+
+
+def print_scores(
+    heading: str,
+    scores: Mapping[str, Mapping[str, Mapping[str, float]]],
+    groups: Iterable[Sequence[str]] = SET_GROUPS,
+) -> None:
+    """Print a table for each group of sets. `scores` holds, for each row, a score for each set."""
+    for group in groups:
+        rows = {
+            label: {h: v for name in group for h, v in score_columns(name, by_set[name]).items()}
+            for label, by_set in scores.items()
+        }
+        header = [heading, *next(iter(rows.values()))]
+        print_table(header, ([label, *row.values()] for label, row in rows.items()))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -11,7 +11,7 @@ import tracemalloc
 from collections.abc import Iterator
 
 import numpy as np
-from common import BRAIN, SETS, DataSet, brief, load, print_table
+from common import BRAIN, SETS, DataSet, load, print_scores, print_table
 from degraded import fewer_directions
 from nibabel.affines import apply_affine
 from scipy.ndimage import binary_dilation
@@ -47,17 +47,17 @@ def angles() -> None:
 
 
 def accuracy() -> None:
-    """The scorer's figures on every data set."""
+    """The scorer's figures on every data set. Those of XST come from accuracy.py."""
 
-    def cell(name: str, data_set: DataSet) -> str:
+    def score(name: str, data_set: DataSet) -> dict[str, float]:
         options = dict(RUNS[name])
         stops_on_fa = TrackingSettings.preset(method=options.get("method", "xst")).fa_threshold
         if data_set.name == "fibercup" and stops_on_fa:
             options["fa_threshold"] = FIBERCUP_FA
-        return brief(data_set.score(data_set.track(**options).streamlines))
+        return data_set.score(data_set.track(**options).streamlines)
 
-    rows = ([name, *(cell(name, load(each)) for each in SETS)] for name in RUNS)
-    print_table(["Method", *SETS], rows)
+    others = [name for name, options in RUNS.items() if "method" in options]
+    print_scores("Method", {name: {s: score(name, load(s)) for s in SETS} for name in others})
 
 
 def microseconds_per_mm(tracker: Tracker, seeds: RegionSeeds) -> float:
@@ -93,9 +93,10 @@ def cost() -> None:
         speed = speeds[name]
         ratios = (f"{speed / speeds[other]:.2f}" for other in ("xst", "xst, paper"))
         peaks = (f"{peak_megabytes(trackers[name], everywhere[:n]):.0f}" for n in (2000, 20000))
-        return [name, f"{speed:.2f}", *ratios, f"{set_up[name]:.1f}", " / ".join(peaks)]
+        return [name, f"{speed:.2f}", *ratios, f"{set_up[name]:.1f}", *peaks]
 
-    header = ["Method", "µs/mm", "× xst", "× xst, paper", "Set-up, s", "MB, 2,000 / 20,000 seeds"]
+    header = ["Method", "µs/mm", "× xst", "× xst, paper", "Set-up (s)"]
+    header += ["MB, 2,000 seeds", "MB, 20,000 seeds"]
     print_table(header, map(row, RUNS))
     for n in (200, 2000):
         tracker = brain.tracker(method="odf", branch=True, nbr_threads=1, min_length=0)
@@ -115,14 +116,15 @@ def fact_rows(brain: DataSet, fa_threshold: float) -> Iterator[list[object]]:
         own, *others = (density_map(tract, brain.affine, brain.mask.shape) for tract in tracts)
         kappas = [cohen_kappa(own, other, mask=brain.mask) for other in others]
         strip = passes_through(tracts[0], brain.region(f"strip_{side}"), brain.affine).mean()
-        kappa_range = f"{np.mean(kappas):.2f} ({min(kappas):.2f} to {max(kappas):.2f})"
-        yield [fa_threshold, side, len(tracts[0]), f"{100 * strip:.0f}", kappa_range]
+        spread = (f"{figure(kappas):.2f}" for figure in (np.mean, min, max))
+        yield [fa_threshold, side, len(tracts[0]), f"{100 * strip:.0f}", *spread]
 
 
 def fact() -> None:
     """Stieltjes 2001: seed every voxel, keep by two regions, and shift those by one voxel."""
     rows = (row for threshold in (0.25, 0.35) for row in fact_rows(load(BRAIN), threshold))
-    print_table(["FA threshold", "Side", "Streamlines", "On the motor strip, %", "κ"], rows)
+    header = ["FA threshold", "Side", "Streamlines", "On the strip (%)"]
+    print_table([*header, "Mean κ", "Least κ", "Greatest κ"], rows)
 
 
 def hand_counts(brain: DataSet, tracker: Tracker, side: str) -> tuple[int, int, int]:
@@ -142,17 +144,21 @@ def hand() -> None:
     """Wiest-Daesslé 2011 on five choices of 15 directions: the median, and the range."""
     scans = [fewer_directions(load(BRAIN), 15, first=first) for first in range(0, 30, 6)]
 
-    def row(method: str, branch: bool) -> list[str]:
+    runs = [("logeuclid", False), *((m, b) for m in ("odf", "ddi", "xst") for b in (False, True))]
+    rows, traced = [], []
+    for method, branch in runs:
+        name = method + (", branching" if branch else "")
         trackers = ((scan, scan.tracker(method=method, branch=branch)) for scan in scans)
         counts = np.array([[hand_counts(s, t, side) for side in SIDES] for s, t in trackers])
-        columns = counts[..., :2].reshape(len(scans), -1).T
-        cells = (f"{np.median(c):.0f} ({c.min()} to {c.max()})" for c in columns)
-        traced = np.median(counts[..., 2].sum(axis=1))
-        return [method + (", branching" if branch else ""), *cells, f"{traced:,.0f}"]
-
-    runs = [("logeuclid", False), *((m, b) for m in ("odf", "ddi", "xst") for b in (False, True))]
-    header = ["Method", "Left", "Left, lateral half", "Right", "Right, lateral half", "Traced"]
-    print_table(header, (row(*run) for run in runs))
+        for index, side in enumerate(SIDES):
+            zones = counts[:, index, :2].T
+            cells = (f"{figure(zone):.0f}" for zone in zones for figure in (np.median, min, max))
+            rows.append([name, side, *cells])
+        traced.append([name, f"{np.median(counts[..., 2].sum(axis=1)):,.0f}"])
+    figures = ("median", "least", "most")
+    header = [f"{zone}: {figure}" for zone in ("Hand", "Lateral half") for figure in figures]
+    print_table(["Method", "Side", *header], rows)
+    print_table(["Method", "Candidates traced, both sides"], traced)
 
 
 if __name__ == "__main__":
