@@ -1,4 +1,4 @@
-"""The console scripts. Each imports only its own workflow, so that it starts quickly."""
+"""The console scripts. Each imports only its own command, so that it starts quickly."""
 
 import importlib
 import signal
@@ -11,8 +11,8 @@ def _run(name: str) -> int:
     # A scheduler's SIGTERM must also unwind, or temporary files would stay behind.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        module = importlib.import_module(f"dipy_xst.workflows.{name}")
-        return int(getattr(module, f"{name.capitalize()}Flow").main())
+        module = importlib.import_module(f"dipy_xst.workflows.scripts.{name}")
+        return int(getattr(module, f"{name.capitalize()}Script").main())
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return INTERRUPTED

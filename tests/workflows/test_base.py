@@ -11,7 +11,7 @@ from dipy_xst import __version__
 from dipy_xst._extras import MissingExtraError
 from dipy_xst.workflows import cli
 from dipy_xst.workflows.base import Command
-from dipy_xst.workflows.check import CheckFlow
+from dipy_xst.workflows.scripts.check import CheckScript
 
 
 @pytest.fixture
@@ -19,6 +19,8 @@ def flow(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     class Flow(Command):
+        headings = {"rare options": "method absent step"}
+
         def run(
             self,
             scan: str,
@@ -39,6 +41,9 @@ def flow(tmp_path, monkeypatch):
             ----------
             count : int, optional
                 How many, in %.
+            plot, denoise : bool, optional
+                Do it. If False, leave
+                it undone.
 
             Examples
             --------
@@ -88,6 +93,13 @@ def test_help_and_version(flow, capsys):
     assert text.endswith(f"dipy_xst {__version__}\n")
 
 
+def test_the_help_is_grouped_and_each_switch_has_its_own_sentence(flow):
+    text = " ".join(flow.parser("flow").format_help().split())
+    assert text.startswith("usage: flow SCAN [options] Do one thing. required: SCAN common options")
+    assert "--no_plot Leave it undone. --denoise Do it. --no_denoise Leave it undone." in text
+    assert "rare options: --method {a,b} (default: a) --step X options of every command" in text
+
+
 def test_existing_output_is_an_error_until_forced(flow, capsys):
     assert flow.main(["first"]) == 0
     assert flow.main(["second", "--log_level", "error"]) == 1
@@ -130,6 +142,6 @@ def test_an_interrupt_gives_status_130(monkeypatch):
     def run(self):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(CheckFlow, "run", run)
+    monkeypatch.setattr(CheckScript, "run", run)
     monkeypatch.setattr(sys, "argv", ["dipy_xst_check"])
     assert cli.check() == 130

@@ -1,0 +1,168 @@
+"""``dipy_xst_bundles``: from a scan to any bundles and a report."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from dipy_xst.workflows.scripts.base import Script
+from dipy_xst.workflows.scripts.shared import (
+    B0_THRESHOLD,
+    CORRECTIONS,
+    GRADIENTS,
+    TRACKING,
+    Axis,
+    Frame,
+    Space,
+    TractFormat,
+    with_shared_options,
+)
+
+if TYPE_CHECKING:
+    from dipy_xst.pipelines.bundles import BundleResult
+
+
+class BundlesScript(Script):
+    """The command ``dipy_xst_bundles``."""
+
+    result: "BundleResult"
+    headings = {
+        "lesions and your own regions": "oedema drawn_on register_t1 region exclude mask",
+        "report and files": "radiological show_patient tract_format",
+        "corrections": f"join {CORRECTIONS} denoise",
+        "gradient table": GRADIENTS,
+        "tracking": TRACKING,
+        "speed": "prepared nbr_threads",
+    }
+
+    @with_shared_options
+    def run(
+        self,
+        dwi: str,
+        *,
+        bundles: Sequence[str] = ("cst", "arcuate", "ifof", "aslant", "optic"),
+        lesion: str | Sequence[str] | None = None,
+        oedema: str | None = None,
+        t1: str | None = None,
+        register_t1: bool = True,
+        drawn_on: Space | None = None,
+        region: Sequence[str] = (),
+        exclude: Sequence[str] = (),
+        mask: str | None = None,
+        prepared: str | None = None,
+        reverse: str | None = None,
+        phase_axis: Axis | None = None,
+        join: Sequence[str] = (),
+        correct_motion: bool | None = None,
+        correct_eddy: bool | None = None,
+        correct_dropout: bool | None = None,
+        correct_gain: bool | None = None,
+        correct_distortion: bool | None = None,
+        denoise: bool = False,
+        bvals: str | None = None,
+        bvecs: str | None = None,
+        bvec_frame: Frame | None = None,
+        b0_threshold: float = B0_THRESHOLD,
+        max_bvalue: float | None = None,
+        method: str = "xst",
+        preset: str = "default",
+        single_pass: bool = False,
+        seeds_per_voxel: int | None = None,
+        bootstrap: int = 0,
+        random_seed: int = 0,
+        nbr_threads: int = 0,
+        tract_format: TractFormat = "trx",
+        radiological: bool = False,
+        show_patient: bool = False,
+        out_dir: str = "",
+    ) -> None:
+        """Find bundles on both sides of the brain, measure them, and write a report.
+
+        Only the diffusion scan is needed: a template places the regions. Open report.html first,
+        and read the warnings at its top.
+
+        Parameters
+        ----------
+        dwi : str
+            The diffusion scan, as NIfTI, NRRD or MRtrix .mif; or a DICOM study, whose T1 and
+            reverse image are then used too.
+        bundles : list of str, optional
+            The bundles to find: cst (corticospinal tract), arcuate (arcuate fasciculus), ifof
+            (inferior fronto-occipital fasciculus), aslant (frontal aslant tract), optic (optic
+            radiation), or TOML files that define your own. By default all five.
+        lesion : str, optional
+            The lesion, as a region (see the notes). The report gives each bundle's distance to
+            it. Repeat the option for another lesion. Each lesion, and each label of a label image,
+            also gets a margin of its own.
+        oedema : str, optional
+            The lesion's oedema, such as tumour.nii.gz:labels=2. By default it is the label that
+            is named so or that surrounds the others, with the oedema that the scan shows.
+        t1 : str, optional
+            An anatomical image, to show behind the tracts and to correct distortion by. It is
+            aligned with the scan, and the regions that were drawn on it move with it.
+        register_t1 : bool, optional
+            Register the T1 rigidly to the scan. If False, leave the T1 and its regions where they
+            are, because they are already aligned with the scan.
+        drawn_on : str, optional
+            With --t1, the image on which the regions were drawn, for those that do not end in
+            @scan or @t1. By default this is told from each region's voxel grid.
+        region : list of str, optional
+            Use your own region, such as an fMRI activation, in place of the template's. Give it as
+            NAME=REGION, where NAME is that of a file in the results' regions/ folder, such as
+            hand_left. Left and right are the sides of the brain, not of the body.
+        exclude : list of str, optional
+            Drop the streamlines that enter any of these regions.
+        mask : str, optional
+            The brain, as a region. By default it is found in the scan.
+        prepared : str, optional
+            An earlier run's folder. Its corrections and registrations are used again, if their
+            inputs have not changed. By default the folder of the results.
+        {reverse, phase_axis, join}
+        {correct_motion, correct_eddy, correct_dropout, correct_gain, correct_distortion, denoise}
+        {bvals, bvecs, bvec_frame, b0_threshold, max_bvalue}
+        {method, preset, single_pass, seeds_per_voxel, bootstrap, random_seed, nbr_threads}
+        {tract_format, radiological}
+        show_patient : bool, optional
+            Put a DICOM scan's patient name, ID and date of birth in the report and the records. By
+            default they are left out.
+        {out_dir}
+
+        Notes
+        -----
+        {regions}
+
+        End a region in @scan or @t1 to say which image it was drawn on.
+
+        A DICOM study is a folder, a DICOMDIR or a zip. Choose a series with STUDY:series=N, and
+        leave out a study's own T1 or reverse image with --t1 none or --reverse none.
+
+        Examples
+        --------
+        Find all five bundles, then open tracts/report.html::
+
+            dipy_xst_bundles dwi.nii.gz --out_dir tracts
+
+        Start from a DICOM study, with a tumour that was drawn on its T1::
+
+            dipy_xst_bundles study --lesion tumour.nii.gz@t1 --out_dir tracts
+
+        Find two built-in bundles and one of your own::
+
+            dipy_xst_bundles dwi.nii.gz --bundles cst optic mine.toml --out_dir tracts
+        """
+        given = locals() | {"regions": _named(region), "exclude": tuple(exclude)}
+        from dipy_xst.pipelines.bundles import BundleOptions, run_bundles
+
+        options = BundleOptions.of(given)
+        self.result = run_bundles(dwi, out_dir, bundles=bundles, options=options, force=self.force)
+        self.last_generated_outputs = {n: self.result.out_dir / n for n in self.result.files}
+
+
+def _named(items: Sequence[str]) -> dict[str, str]:
+    regions: dict[str, str] = {}
+    for item in items:
+        name, _, spec = item.partition("=")
+        if not spec:
+            raise ValueError(f"--region needs NAME=REGION, such as hand_left=hand.nii.gz: {item}")
+        if name in regions:
+            raise ValueError(f"--region gives {name} twice; join two regions as {name}=A+B")
+        regions[name] = spec
+    return regions
