@@ -102,7 +102,10 @@ class TrkEncoder(Encoder):
 
     def __init__(self, stream: IO[bytes], grid: Grid, stack: contextlib.ExitStack) -> None:
         super().__init__(stream, grid, stack)
-        self.header = TrkFile._default_structarr(endianness="little")
+        defaults = TrkFile.create_empty_header()
+        self.header = np.zeros((), trk.header_2_dtype.newbyteorder("<"))
+        for field in ("magic_number", "version", "hdr_size"):
+            self.header[field] = defaults[field]
         self.header["dimensions"] = grid.shape
         self.header["voxel_sizes"] = grid.voxel_size
         self.header["voxel_to_rasmm"] = grid.affine

@@ -16,6 +16,20 @@ from dipy_xst.io.stored import Segment, StoredImage, StoredTable, VoxelFile, in_
 SPACES = {"ras": (1, 1, 1), "las": (-1, 1, 1), "lps": (-1, -1, 1)}
 ENCODINGS = {name: name for name in ("raw", "gzip", "bzip2", "text", "hex")}
 ENCODINGS |= {"gz": "gzip", "bz2": "bzip2", "txt": "text", "ascii": "text"}
+# Each type has these spellings.
+TYPES = {
+    "i1": "int8(_t)?|signed char",
+    "u1": "uint8(_t)?|uchar|unsigned char",
+    "i2": "int16(_t)?|(signed )?short( int)?",
+    "u2": "uint16(_t)?|ushort|unsigned short( int)?",
+    "i4": "int32(_t)?|(signed )?int",
+    "u4": "uint32(_t)?|uint|unsigned int",
+    "i8": "int64(_t)?|longlong|(signed )?long long( int)?",
+    "u8": "uint64(_t)?|ulonglong|unsigned long long( int)?",
+    "f4": "float",
+    "f8": "double",
+}
+BYTE_ORDERS = {"little": "<", "big": ">"}
 NUMBERED_FILES = re.compile(r"(\S*%\d{0,2}d\S*)\s+(-?\d+)\s+(-?\d+)\s+(-?\d+)(?:\s+\d+)?")
 
 
@@ -40,12 +54,11 @@ def open_nrrd(path: Path) -> StoredImage:
     encoding = ENCODINGS.get(fields["encoding"].lower())
     if encoding is None:
         raise ValueError(f"its encoding, '{fields['encoding']}', is not supported")
-    storage = {name: fields[name].lower() for name in ("type", "endian") if name in fields}
     stored: StoredImage = StoredImage(
         path,
         Grid(tuple(sizes[axis] for axis in spatial), affine),
         sizes[others[0]] if others else 1,
-        nrrd.reader._determine_datatype(storage | {"encoding": encoding}),
+        _dtype(fields, encoding),
         _voxel_files(path, length, fields, listed, encoding),
         volume_axis=int((spatial < others[0]).sum()) if others else 3,
         own_table=(lambda: _table(stored, keys, fields)) if "DWMRI_b-value" in keys else None,
@@ -84,6 +97,18 @@ def _parse(lines: list[str]) -> tuple[dict[str, str], dict[str, str], list[str]]
             "save it again from the scan that it belongs to"
         )
     return fields, keys, list(rest)
+
+
+def _dtype(fields: Mapping[str, str], encoding: str) -> np.dtype:
+    name, endian = fields["type"].lower(), fields.get("endian", "").lower()
+    code = next((code for code, names in TYPES.items() if re.fullmatch(names, name)), None)
+    if code is None:
+        raise ValueError(f"its type, '{fields['type']}', is not supported")
+    if np.dtype(code).itemsize == 1 or encoding == "text":
+        return np.dtype(code)
+    if endian not in BYTE_ORDERS:
+        raise ValueError("its header needs an 'endian' field of little or big")
+    return np.dtype(BYTE_ORDERS[endian] + code)
 
 
 def _vectors(text: str) -> np.ndarray:

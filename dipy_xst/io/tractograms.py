@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self, get_args
 
 import numpy as np
-from nibabel.streamlines import Tractogram, TrkFile
+from nibabel.streamlines import Tractogram, TrkFile, trk
 
 from dipy_xst.core import Grid
 from dipy_xst.core.limits import MAX_POINTS, check_limit
@@ -151,16 +151,18 @@ def _load_trk(path: Path) -> tuple[Tractogram, Grid]:
         # nibabel warns, then guesses, where the header does not place the streamlines.
         warnings.filterwarnings("error", message=".*(vox_to_ras|Voxel order)")
         try:
-            header = TrkFile._read_header(stream)
+            loaded = TrkFile.load(stream)
         except Warning as warning:
             raise ValueError(
                 "its header lacks the affine or the voxel order, so it does not say where in the "
                 "world it lies: convert it with the image that it was tracked on as the reference"
             ) from warning
-        grid = Grid(header["dimensions"], header["voxel_to_rasmm"])
-        tractogram = TrkFile.load(stream).tractogram
-    if header["nb_streamlines"] not in (0, len(tractogram)):
-        raise ValueError(
-            f"is cut short: it has {len(tractogram)} of {header['nb_streamlines']} streamlines"
-        )
+        # nibabel replaces the header's count by the number of streamlines that it found.
+        stream.seek(0)
+        layout = trk.header_2_dtype.newbyteorder(loaded.header["endianness"])
+        stated = np.frombuffer(stream.read(layout.itemsize), layout)["nb_streamlines"][0]
+    tractogram = loaded.tractogram
+    grid = Grid(loaded.header["dimensions"], loaded.header["voxel_to_rasmm"])
+    if stated not in (0, len(tractogram)):
+        raise ValueError(f"is cut short: it has {len(tractogram)} of {stated} streamlines")
     return tractogram, grid

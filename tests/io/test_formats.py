@@ -119,6 +119,35 @@ def test_nrrd_encodings_skips_and_keys(volume, tmp_path, fields, encode, detache
 
 
 @pytest.mark.parametrize(
+    ("name", "code"),
+    [
+        ("signed char", "i1"),
+        ("uint8_t", "u1"),
+        ("signed short int", "i2"),
+        ("unsigned short", "u2"),
+        ("INT", "i4"),
+        ("uint32", "u4"),
+        ("long long", "i8"),
+        ("unsigned long long int", "u8"),
+        ("float", "f4"),
+        ("double", "f8"),
+    ],
+)
+def test_nrrd_types_in_the_other_byte_order(tmp_path, name, code):
+    values = (np.arange(-4, 4) * 3).astype(f">{code}")
+    header = (
+        f"NRRD0005\ntype: {name}\nsizes: 2 2 2\nencoding: raw\nendian: big\nspace: RAS\n"
+        "space directions: (1,0,0) (0,1,0) (0,0,1)\n\n"
+    ).encode()
+    (tmp_path / "a").write_bytes(header + values.tobytes())
+    np.testing.assert_array_equal(load_volume(tmp_path / "a").data.ravel("F"), values)
+    if values.itemsize > 1:
+        (tmp_path / "a").write_bytes(header.replace(b"endian: big\n", b"") + values.tobytes())
+        with pytest.raises(ValueError, match="'endian' field"):
+            load_volume(tmp_path / "a")
+
+
+@pytest.mark.parametrize(
     "files", ["s%02d 10 2 -2", "s%02d 10 2 -2 2", "LIST\ns10\ns08\ns06\ns04\ns02\n"]
 )
 def test_nrrd_with_a_file_for_each_slice(volume, tmp_path, files):

@@ -239,6 +239,16 @@ def test_values_that_do_not_fit_are_reported(tract, grid, tmp_path, caplog, suff
     assert_same(read_elsewhere(tmp_path / f"a{suffix}"), tract, values=False)
 
 
+@pytest.mark.parametrize("kept", [0, 4])
+def test_a_trk_file_that_ends_between_streamlines_is_cut_short(tract, grid, tmp_path, kept):
+    save_tractogram(tmp_path / "part.trk", tract[:kept], grid)
+    save_tractogram(tmp_path / "a.trk", tract, grid)
+    start = (tmp_path / "a.trk").read_bytes()[: (tmp_path / "part.trk").stat().st_size]
+    (tmp_path / "a.trk").write_bytes(start)
+    with pytest.raises(ValueError, match=f"it has {kept} of 9 streamlines" if kept else "a.trk"):
+        load_tractogram(tmp_path / "a.trk")
+
+
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_an_interrupt_leaves_the_earlier_file_whole(tract, grid, tmp_path, suffix):
     path = tmp_path / f"a{suffix}"
