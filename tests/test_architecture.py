@@ -52,5 +52,8 @@ def test_the_version_is_one():
 
 
 def test_the_install_hints_match_the_extras():
+    extras = PROJECT["optional-dependencies"]
     for extra, modules in EXTRAS.items():
-        assert sorted(modules.values()) == sorted(PROJECT["optional-dependencies"][extra])
+        listed = set(extras[extra])
+        own = listed - {"dipy_xst[cst]"}
+        assert own <= set(modules.values()) <= own | set(extras["cst"] if own < listed else ())
