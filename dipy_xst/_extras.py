@@ -2,12 +2,11 @@
 
 import importlib.util
 
-# For each extra of pyproject.toml: the modules that it provides, and their requirements.
+# For each extra of pyproject.toml: the modules that its features import, and their requirements.
 _CST = {"nilearn": "nilearn>=0.14,<0.15", "jinja2": "jinja2>=3.1"}
 EXTRAS = {
     "cst": _CST,
     "dicom": {
-        **_CST,
         "dcm2niix": "dcm2niix>=1.0.20250506",
         "pydicom": "pydicom>=3.0",
         "highdicom": "highdicom>=0.27",

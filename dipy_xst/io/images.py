@@ -81,7 +81,8 @@ def load_volume(path: str | Path) -> Volume:
     Parameters
     ----------
     path : str or Path
-        A NIfTI, NRRD, MRtrix, MGH or MetaImage file, or the DICOM of a T1.
+        A NIfTI, NRRD, MRtrix, MGH or MetaImage file, or DICOM. Of a study with several series,
+        the T1 is read, unless ``STUDY:series=N`` chooses another.
 
     Returns
     -------
@@ -90,7 +91,7 @@ def load_volume(path: str | Path) -> Volume:
     """
     if is_dicom(path):
         with dicom_session() as session:
-            return load_volume(session.t1(path) or path)
+            return load_volume(session.volume(path))
     image = open_volume(path)
     for note in image.notes:
         logger.info("%s: %s", path, note)

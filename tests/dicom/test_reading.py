@@ -3,6 +3,7 @@
 import logging
 import shutil
 import subprocess
+import sys
 import zipfile
 
 import numpy as np
@@ -170,6 +171,22 @@ def test_a_zip_writes_only_in_its_scratch_folder_and_up_to_a_limit(dicom, tmp_pa
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 100_000)
     with pytest.raises(ValueError, match="the limit is"):
         io.load_scan(packed)
+
+
+def test_reading_needs_neither_the_template_nor_the_report(dicom, tmp_path, monkeypatch):
+    for module in ("nilearn", "jinja2"):
+        monkeypatch.setitem(sys.modules, module, None)
+    assert io.load_scan(dicom.dwi(tmp_path / "study")).data.shape[3] == 9
+
+
+def test_an_image_of_any_kind_is_not_called_the_t1(dicom, tmp_path, caplog):
+    (tmp_path / "empty").mkdir()
+    with pytest.raises(ValueError, match="^the input is a folder with no DICOM image"):
+        io.load_volume(tmp_path / "empty")
+    dicom.t1(tmp_path / "flair", 3, SeriesDescription="FLAIR", EchoTime=120)
+    with caplog.at_level("INFO", "dipy_xst"):
+        io.load_volume(tmp_path / "flair")
+    assert "FLAIR" in caplog.text and "The T1" not in caplog.text
 
 
 def test_scrambled_series_uids_are_named(dicom, tmp_path):

@@ -100,6 +100,11 @@ class Session:
         self.marks[T1_FRAME] = uid_digest(series["FrameOfReferenceUID"])
         return self._taken(study, series, "T1")
 
+    def volume(self, spec: str | Path) -> Path:
+        """The series that `spec` names, or else its only one, or else its T1."""
+        study, number = self.study(spec, "input")
+        return self._taken(study, study.anatomy(number), "input")
+
     def image(self, spec: str | Path) -> Path:
         """The series that `spec` names, or else its diffusion scan, or else its T1."""
         study, number = self.study(spec, "reference")
