@@ -12,16 +12,15 @@ import numpy as np
 import pytest
 
 from dipy_xst import io, sims
-from dipy_xst.workflows.base import _add_common_options
-from dipy_xst.workflows.parser import CommandParser
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SCRIPTS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["scripts"]
-# These need a head, a study or a cluster. Their own tests run them; here they are only parsed.
+# These need a head, a study, a cluster or a download. Their own tests run them; here they are only
+# parsed.
 NEEDS_MORE = re.compile(
     r"dipy_xst_(cst|prepare|bundles|cohort|export)|run_(bundles|cst|cohort)|prepare_scan"
-    r"| study |corrected\.bv|\.nhdr"
+    r"| study |corrected\.bv|\.nhdr|--brain"
 )
 
 
@@ -72,9 +71,7 @@ def run_commands(text):
             importlib.import_module(f"dipy_xst.workflows.{short}"), f"{short.title()}Flow"
         )
         if NEEDS_MORE.search(line):
-            parser = CommandParser(flow().run)
-            _add_common_options(parser)
-            parser.parse_args(arguments)
+            flow.parser().parse_args(arguments)
         else:
             assert flow.main([*arguments, "--force"]) == 0, line
 
