@@ -8,6 +8,9 @@ number is returned. `work` is scratch space. `heading` is the path's unit direct
 zeroed at the start of each half of a streamline, and is the model's own after that.
 
 A model's file also declares N_PARAMS, the slots of `params`, and WORK_ROWS, the rows of `work`.
+
+ABREAST halves are traced in step, each in a column of `paths`. When one ends, the next takes its
+column. No half depends on which column it has, or on the others.
 """
 
 import numpy as np
@@ -15,17 +18,22 @@ from numpy import float32 as f32
 
 from .interpolation import interpolate
 from .layout import (
+    ABREAST,
     CHORD,
-    CL,
     CONTINUE,
+    CROSSING,
     DISPERSION,
     EDGE_STEERING,
-    FA,
-    FIELD_ORIGIN,
     FIRST_ROW,
+    FIRST_STRIDE,
+    FIT_ALONG,
+    FIT_AT,
+    FOLLOWED,
+    FOLLOWED_VALUES,
+    FOUND,
     FRACTION,
+    HALF,
     HEADING,
-    INTERPOLATION,
     LEFT_IMAGE,
     LEFT_MASK,
     LOW_CL,
@@ -43,15 +51,24 @@ from .layout import (
     N_POINTS,
     NO_FIBRE,
     OTHER,
+    PATH_COLUMNS,
+    PATH_STATE,
+    POINT,
+    RANDOM_STATE,
     REASON,
+    REMAINING,
     RESULT_COLUMNS,
     RESULT_ROWS,
     RK4,
+    RUNNING,
     SCHEME,
     SHARP_ANGLE,
     SHARP_CURVE,
+    SLOPE,
+    SLOPES,
     STATE_SLOTS,
     STEP,
+    TAKEN,
     TOO_LONG,
     VOXEL_SIZE,
     VOXEL_TO_VOXEL,
@@ -64,12 +81,15 @@ from .vectors import (
     inverse,
     larger,
     load,
+    load_column,
     load_slots,
     moved,
     product,
     ratio,
     scaled,
+    smaller,
     store,
+    store_column,
     unit,
 )
 
@@ -87,27 +107,6 @@ def _clear(result: np.ndarray, path_state: np.ndarray) -> None:
             result[row, column] = f32(0)
 
 
-def _sample(field: np.ndarray, control: np.ndarray, point: tuple, signal: np.ndarray) -> None:
-    local = moved(point, f32(-1), load_slots(control, FIELD_ORIGIN))
-    interpolate(field, local, int(control[INTERPOLATION]), signal)
-
-
-def _nearest_fibre(result: np.ndarray, n_fibres: int, heading: tuple) -> int:
-    best = 0
-    for row in range(1, n_fibres):
-        if abs(dot(load(result, row, 0), heading)) > abs(dot(load(result, best, 0), heading)):
-            best = row
-    return best
-
-
-def _failed_threshold(result: np.ndarray, fibre: int, control: np.ndarray) -> int:
-    if result[fibre, CL] < control[MIN_CL]:
-        return LOW_CL
-    if result[fibre, FA] < control[MIN_FA]:
-        return LOW_FA
-    return LOW_FRACTION if result[fibre, FRACTION] < control[MIN_FRACTION] else CONTINUE
-
-
 def _reason_to_stop_at(mask: np.ndarray, point: tuple) -> int:
     value = mask_at(mask, point)
     return LEFT_IMAGE if value == OUTSIDE else (LEFT_MASK if value == MASKED_OUT else CONTINUE)
@@ -118,120 +117,174 @@ def _turns_back(point: tuple, velocity: tuple) -> bool:
     return to_voxel_face(point, velocity, f32(0.5) - f32(3.0 * FACE_MARGIN)) == f32(0)
 
 
-def _record_fibres(
-    path: np.ndarray, row: int, result: np.ndarray, n_fibres: int, fibre: int
+def _failed_threshold(paths: np.ndarray, lane: int, control: np.ndarray) -> int:
+    fraction, cl, fa = load_column(paths, FOLLOWED_VALUES, lane)
+    if cl < control[MIN_CL]:
+        return LOW_CL
+    if fa < control[MIN_FA]:
+        return LOW_FA
+    return LOW_FRACTION if fraction < control[MIN_FRACTION] else CONTINUE
+
+
+def _per_mm(control: np.ndarray) -> tuple:
+    size = load_slots(control, VOXEL_SIZE)
+    return (inverse(size[0]), inverse(size[1]), inverse(size[2]))
+
+
+def _record_fibres(path: np.ndarray, row: int, paths: np.ndarray, lane: int) -> None:
+    store(path, row, FRACTION, load_column(paths, FOLLOWED_VALUES, lane))
+    store(path, row, OTHER, load_column(paths, CROSSING, lane))
+
+
+def _end(
+    paths: np.ndarray, lane: int, halves: np.ndarray, half: int, size: int, reason: int
 ) -> None:
-    """Record the followed fibre's values, and the direction of the strongest other one."""
-    store(path, row, FRACTION, load(result, fibre, FRACTION))
-    store(path, row, OTHER, (f32(0), f32(0), f32(0)))
-    strongest = f32(0)
-    for other in range(n_fibres):
-        if other != fibre and result[other, FRACTION] > strongest:
-            strongest = result[other, FRACTION]
-            store(path, row, OTHER, load(result, other, 0))
+    paths[RUNNING, lane] = f32(0)
+    halves[half, N_POINTS] = size
+    halves[half, REASON] = reason
 
 
-def _trace_half(
-    fit_point: object,
-    field: np.ndarray,
-    constants: np.ndarray,
-    params: np.ndarray,
+def _begin(
     control: np.ndarray,
-    signal: np.ndarray,
-    work: np.ndarray,
-    result: np.ndarray,
-    path_state: np.ndarray,
+    starts: np.ndarray,
+    half: int,
+    paths: np.ndarray,
+    progress: np.ndarray,
+    lane: int,
+) -> None:
+    start = load(starts, half, 0)
+    heading = unit(load(starts, half, HEADING))
+    paths[RUNNING, lane] = f32(1)
+    paths[REMAINING, lane] = starts[half, MAX_LENGTH]
+    store_column(paths, POINT, lane, start)
+    store_column(paths, FIT_ALONG, lane, heading)
+    store_column(
+        paths, FIRST_STRIDE, lane, scaled(control[STEP], product(heading, _per_mm(control)))
+    )
+    for slot in range(STATE_SLOTS):
+        paths[PATH_STATE + slot, lane] = f32(0)
+    progress[HALF, lane] = half
+    progress[TAKEN, lane] = 0
+    progress[RANDOM_STATE, lane] = first_state(start, heading)
+
+
+def _draw_headings(turn: float, paths: np.ndarray, progress: np.ndarray) -> None:
+    """Only the heading is drawn. The step follows the fibre that is then fitted from it."""
+    for drawn in range(ABREAST):
+        state, numbers = random_vector(progress[RANDOM_STATE, drawn])
+        progress[RANDOM_STATE, drawn] = state
+        store_column(paths, SLOPE, drawn, numbers)
+    # omp simd
+    for lane in range(ABREAST):
+        heading, push = load_column(paths, FIT_ALONG, lane), load_column(paths, SLOPE, lane)
+        turned = moved(heading, turn, moved(push, -dot(push, heading), heading))
+        store_column(paths, FIT_ALONG, lane, unit(turned))
+
+
+def _aim(ahead: float, along: int, per_mm: tuple, paths: np.ndarray) -> None:
+    """Fit each path next `ahead` mm from its point, in the direction of the rows `along`."""
+    # omp simd
+    for lane in range(ABREAST):
+        velocity = product(load_column(paths, along, lane), per_mm)
+        store_column(paths, FIT_AT, lane, moved(load_column(paths, POINT, lane), ahead, velocity))
+
+
+def _add_slopes(kept: float, weight: float, paths: np.ndarray) -> None:
+    # omp simd
+    for lane in range(ABREAST):
+        slope = facing(load_column(paths, FOLLOWED, lane), load_column(paths, FIT_ALONG, lane))
+        total = moved(scaled(kept, load_column(paths, SLOPES, lane)), weight, slope)
+        store_column(paths, SLOPE, lane, slope)
+        store_column(paths, SLOPES, lane, total)
+
+
+def _judge_fits(
+    stage: int,
+    control: np.ndarray,
+    paths: np.ndarray,
+    progress: np.ndarray,
+    path: np.ndarray,
+    halves: np.ndarray,
+) -> None:
+    """Record what was fitted, and end each path whose fit fails."""
+    for lane in range(ABREAST):
+        if paths[RUNNING, lane] == f32(0):
+            continue
+        half, count = progress[HALF, lane], progress[TAKEN, lane]
+        reason = NO_FIBRE if paths[FOUND, lane] == f32(0) else CONTINUE
+        if stage == 0 and reason == CONTINUE:
+            reason = _failed_threshold(paths, lane, control)
+            if reason == CONTINUE or count == 0:
+                _record_fibres(path, halves[half, FIRST_ROW] + count, paths, lane)
+        if reason != CONTINUE:
+            # A point that fails is left out; a voxel's face ends the last good voxel's piece.
+            keep = stage > 0 or count == 0 or int(control[SCHEME]) == VOXEL_TO_VOXEL
+            _end(paths, lane, halves, half, count + 1 if keep else count, reason)
+
+
+def _step(
+    control: np.ndarray,
+    per_mm: tuple,
+    lag: int,
     mask: np.ndarray,
-    start: tuple,
-    first_heading: tuple,
-    max_length: float,
+    paths: np.ndarray,
+    lane: int,
     path: np.ndarray,
     first: int,
+    count: int,
 ) -> tuple:
-    """Write half a streamline to `path` from row `first`. Return its size, and why it ended."""
-    voxel_size = load_slots(control, VOXEL_SIZE)
-    per_mm = (inverse(voxel_size[0]), inverse(voxel_size[1]), inverse(voxel_size[2]))
+    """Add a point to the `count` from row `first`. Return the size, and any reason to end."""
     scheme = int(control[SCHEME])
-    step = control[STEP]
-    # The direction jumps where the number of fibres changes, so curvature is measured between
-    # chords of a fixed length, whatever the step.
-    lag = larger(int(ratio(control[CHORD], step) + f32(0.5)), 1)
-    stride = scaled(step, product(first_heading, per_mm))
-    point = start
-    heading = first_heading
-    remaining = max_length
-    _clear(result, path_state)
-    store(path, first, 0, point)
-    _record_fibres(path, first, result, 0, 0)
-    if _reason_to_stop_at(mask, point) != CONTINUE:
-        return 1, _reason_to_stop_at(mask, point)
+    point = load_column(paths, POINT, lane)
+    direction = load_column(paths, SLOPE, lane)
+    if scheme == RK4:
+        direction = unit(load_column(paths, SLOPES, lane))
+    if count > 1 and dot(direction, load_column(paths, FIT_ALONG, lane)) < control[MIN_COSINE]:
+        return count, SHARP_ANGLE
+    store_column(paths, FIT_ALONG, lane, direction)
+    velocity = product(steered(mask, point, direction, control[EDGE_STEERING]), per_mm)
+    length = control[STEP]
+    if scheme == VOXEL_TO_VOXEL:
+        length = to_voxel_face(point, velocity, f32(0.5) + f32(FACE_MARGIN))
+        if length < f32(SHORTEST_STEP) and _turns_back(point, velocity):
+            length = f32(SHORTEST_STEP)
+    paths[REMAINING, lane] -= length
+    if paths[REMAINING, lane] < f32(0) or count >= int(control[MAX_POINTS]):
+        return count, TOO_LONG
+    target = moved(point, length, velocity)
+    if control[MIN_RADIUS] > f32(0):
+        stride = load_column(paths, FIRST_STRIDE, lane)
+        far = earlier_point(path, first, count - 2 * lag, stride)
+        near = earlier_point(path, first, count - lag, stride)
+        sizes = load_slots(control, VOXEL_SIZE)
+        if turn_radius(far, near, target, sizes, f32(lag) * length) < control[MIN_RADIUS]:
+            return count, SHARP_CURVE
+    at_target = _reason_to_stop_at(mask, target)
+    if at_target != CONTINUE:
+        if scheme != VOXEL_TO_VOXEL:
+            return count, at_target
+        target = moved(point, to_voxel_face(point, velocity, f32(0.5) - f32(FACE_MARGIN)), velocity)
+    store_column(paths, POINT, lane, target)
+    store(path, first + count, 0, target)
+    if scheme == VOXEL_TO_VOXEL:
+        _record_fibres(path, first + count, paths, lane)
+    return count + 1, at_target
 
-    count = 0
-    turn = control[DISPERSION] * np.sqrt(step)
-    random_state = first_state(start, first_heading)
-    while True:
-        if turn > f32(0):
-            # Only the heading is drawn. The step follows the fibre that is then fitted from it.
-            random_state, push = random_vector(random_state)
-            heading = unit(moved(heading, turn, moved(push, -dot(push, heading), heading)))
-        slope = heading
-        total = (f32(0), f32(0), f32(0))
-        for stage in range(4 if scheme == RK4 else 1):
-            # MIDPOINT reaches the middle of the step along the last step's direction, which
-            # makes it second order at one fit a step.
-            half_way = scheme == MIDPOINT or stage == 1 or stage == 2
-            ahead = f32(0.5) * step if half_way else (step if stage == 3 else f32(0))
-            _sample(field, control, moved(point, ahead, product(slope, per_mm)), signal)
-            n_fibres = fit_point(signal, constants, params, work, result, path_state, heading, step)
-            fibre = _nearest_fibre(result, n_fibres, heading)
-            reason = NO_FIBRE if n_fibres == 0 else CONTINUE
-            if stage == 0 and reason == CONTINUE:
-                reason = _failed_threshold(result, fibre, control)
-                if reason == CONTINUE or count == 0:
-                    _record_fibres(path, first + count, result, n_fibres, fibre)
-            if reason != CONTINUE:
-                # A point that fails is left out; a voxel's face ends the last good voxel's piece.
-                keep = stage > 0 or count == 0 or scheme == VOXEL_TO_VOXEL
-                return (count + 1 if keep else count), reason
-            slope = facing(load(result, fibre, 0), heading)
-            total = moved(total, f32(2) if half_way else f32(1), slope)
-        count += 1
-        direction = unit(total) if scheme == RK4 else slope
-        if count > 1 and dot(direction, heading) < control[MIN_COSINE]:
-            return count, SHARP_ANGLE
-        heading = direction
-        velocity = product(steered(mask, point, direction, control[EDGE_STEERING]), per_mm)
-        length = step
-        if scheme == VOXEL_TO_VOXEL:
-            length = to_voxel_face(point, velocity, f32(0.5) + f32(FACE_MARGIN))
-            if length < f32(SHORTEST_STEP) and _turns_back(point, velocity):
-                length = f32(SHORTEST_STEP)
-        remaining -= length
-        if remaining < f32(0) or count >= int(control[MAX_POINTS]):
-            return count, TOO_LONG
-        target = moved(point, length, velocity)
-        if control[MIN_RADIUS] > f32(0):
-            far = earlier_point(path, first, count - 2 * lag, stride)
-            near = earlier_point(path, first, count - lag, stride)
-            radius = turn_radius(far, near, target, voxel_size, f32(lag) * step)
-            if radius < control[MIN_RADIUS]:
-                return count, SHARP_CURVE
-        at_target = _reason_to_stop_at(mask, target)
-        if at_target != CONTINUE:
-            if scheme != VOXEL_TO_VOXEL:
-                return count, at_target
-            target = moved(
-                point, to_voxel_face(point, velocity, f32(0.5) - f32(FACE_MARGIN)), velocity
-            )
-        point = target
-        store(path, first + count, 0, point)
-        if scheme == VOXEL_TO_VOXEL:
-            _record_fibres(path, first + count, result, n_fibres, fibre)
-            if at_target != CONTINUE:
-                return count + 1, at_target
+
+def _close_up(path: np.ndarray, first: int, halves: np.ndarray) -> None:
+    """Move the halves down, so that each starts where the last one ends."""
+    row = first
+    for half in range(halves.shape[0]):
+        source = halves[half, FIRST_ROW]
+        for point in range(halves[half, N_POINTS] if source > row else 0):
+            for column in range(PATH_COLUMNS):
+                path[row + point, column] = path[source + point, column]
+        halves[half, FIRST_ROW] = row
+        row += halves[half, N_POINTS]
 
 
 def trace_halves(
+    fit_paths: object,
     fit_point: object,
     field: np.ndarray,
     constants: np.ndarray,
@@ -241,28 +294,64 @@ def trace_halves(
     work: np.ndarray,
     result: np.ndarray,
     path_state: np.ndarray,
+    paths: np.ndarray,
+    progress: np.ndarray,
     mask: np.ndarray,
     starts: np.ndarray,
     path: np.ndarray,
     first: int,
     halves: np.ndarray,
-) -> int:
-    """Trace a half from each start until `path` may be too short for one. Return how many."""
-    row = first
-    for half in range(starts.shape[0]):
-        if row + int(control[MAX_POINTS]) > path.shape[0]:
-            return half
-        start = load(starts, half, 0)
-        heading = unit(load(starts, half, HEADING))
-        count, reason = _trace_half(
-            fit_point, field, constants, params, control, signal, work, result, path_state,
-            mask, start, heading, starts[half, MAX_LENGTH], path, row,
-        )  # fmt: skip
-        halves[half, FIRST_ROW] = row
-        halves[half, N_POINTS] = count
-        halves[half, REASON] = reason
-        row += count
-    return starts.shape[0]
+) -> None:
+    """Trace a half from each start. From row `first`, `path` has MAX_POINTS rows for each."""
+    per_mm = _per_mm(control)
+    scheme = int(control[SCHEME])
+    step = control[STEP]
+    # The direction jumps where the number of fibres changes, so curvature is measured between
+    # chords of a fixed length, whatever the step.
+    lag = larger(int(ratio(control[CHORD], step) + f32(0.5)), 1)
+    turn = control[DISPERSION] * np.sqrt(step)
+    _clear(result, path_state)
+    begun = 0
+    while True:
+        running = 0
+        for free in range(ABREAST):
+            while paths[RUNNING, free] == f32(0) and begun < starts.shape[0]:
+                row = first + begun * int(control[MAX_POINTS])
+                halves[begun, FIRST_ROW] = row
+                for column in range(PATH_COLUMNS):
+                    path[row, column] = starts[begun, column] if column < 3 else f32(0)
+                _begin(control, starts, begun, paths, progress, free)
+                at_start = _reason_to_stop_at(mask, load(starts, begun, 0))
+                if at_start != CONTINUE:
+                    _end(paths, free, halves, begun, 1, at_start)
+                begun += 1
+            running += int(paths[RUNNING, free])
+        if running == 0:
+            break
+        if turn > f32(0):
+            _draw_headings(turn, paths, progress)
+        for stage in range(4 if scheme == RK4 else 1):
+            # MIDPOINT reaches the middle of the step along the last step's direction, which
+            # makes it second order at one fit a step.
+            half_way = scheme == MIDPOINT or stage == 1 or stage == 2
+            ahead = f32(0.5) * step if half_way else (step if stage == 3 else f32(0))
+            _aim(ahead, SLOPE if stage > 0 else FIT_ALONG, per_mm, paths)
+            fit_paths(
+                fit_point, field, constants, params, control, signal, work, result, path_state, paths
+            )  # fmt: skip
+            _judge_fits(stage, control, paths, progress, path, halves)
+            _add_slopes(f32(smaller(stage, 1)), f32(2) if half_way else f32(1), paths)
+        for lane in range(ABREAST):
+            if paths[RUNNING, lane] > f32(0):
+                half = progress[HALF, lane]
+                progress[TAKEN, lane] += 1
+                size, reason = _step(
+                    control, per_mm, lag, mask, paths, lane, path, halves[half, FIRST_ROW],
+                    progress[TAKEN, lane],
+                )  # fmt: skip
+                if reason != CONTINUE:
+                    _end(paths, lane, halves, half, size, reason)
+    _close_up(path, first, halves)
 
 
 def probe_points(
@@ -283,7 +372,7 @@ def probe_points(
     no_path = (f32(0), f32(0), f32(0))
     for i in range(points.shape[0]):
         _clear(result, path_state)
-        _sample(field, control, load(points, i, 0), signal)
+        interpolate(field, load(points, i, 0), control, signal)
         counts[i] = fit_point(signal, constants, params, work, result, path_state, no_path, f32(0))
         for row in range(RESULT_ROWS):
             for column in range(RESULT_COLUMNS):

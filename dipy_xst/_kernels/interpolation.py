@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import float32 as f32
 
-from .layout import CUBIC, TRILINEAR
-from .vectors import larger, smaller
+from .layout import CUBIC, FIELD_DEPTH, FIELD_ORIGIN, INTERPOLATION, SIGNAL_VOXELS, TRILINEAR
+from .vectors import larger, load_slots, moved, smaller
 
 
 def lower_voxel(x: float) -> int:
@@ -43,69 +43,97 @@ def spline_taps(i: int, size: int) -> tuple:
     )
 
 
-def _column(plane: np.ndarray, y: int, zs: tuple, wz: tuple, c: int) -> float:
-    return (
-        wz[0] * plane[y, zs[0], c]
-        + wz[1] * plane[y, zs[1], c]
-        + wz[2] * plane[y, zs[2], c]
-        + wz[3] * plane[y, zs[3], c]
+def _folded(weights: tuple, taps: tuple, index: int) -> float:
+    """The sum of the weights whose taps are `index`."""
+    total = f32(0)
+    for tap in range(4):
+        total += weights[tap] if taps[tap] == index else f32(0)
+    return total
+
+
+def _window(z: float, size: int) -> tuple:
+    """The first of four neighbouring coefficients that give the spline at `z`, and their weights."""
+    k = lower_voxel(z)
+    weights = spline_weights(z - f32(k))
+    if 0 < k < size - 2:
+        return k - 1, weights
+    taps = spline_taps(k, size)
+    first = larger(smaller(k - 1, size - 4), 0)
+    return first, (
+        _folded(weights, taps, first),
+        _folded(weights, taps, first + 1),
+        _folded(weights, taps, first + 2),
+        _folded(weights, taps, first + 3),
     )
 
 
-def _cubic(field: np.ndarray, point: tuple, out: np.ndarray) -> None:
+def _across(field: np.ndarray, x: int, ys: tuple, wy: tuple, at: int) -> float:
+    return (
+        wy[0] * field[x, ys[0], at]
+        + wy[1] * field[x, ys[1], at]
+        + wy[2] * field[x, ys[2], at]
+        + wy[3] * field[x, ys[3], at]
+    )
+
+
+def _cubic(field: np.ndarray, point: tuple, n: int, depth: int, out: np.ndarray) -> None:
     i = lower_voxel(point[0])
     j = lower_voxel(point[1])
-    k = lower_voxel(point[2])
     wx = spline_weights(point[0] - f32(i))
     wy = spline_weights(point[1] - f32(j))
-    wz = spline_weights(point[2] - f32(k))
     xs = spline_taps(i, field.shape[0])
     ys = spline_taps(j, field.shape[1])
-    zs = spline_taps(k, field.shape[2])
-    # Eight voxels a pass: more would not leave a register for each address.
-    for part in range(8):
-        plane = field[xs[part >> 1]]
-        near = ys[2] if part & 1 else ys[0]
-        far = ys[3] if part & 1 else ys[1]
-        near_weight = wx[part >> 1] * (wy[2] if part & 1 else wy[0])
-        far_weight = wx[part >> 1] * (wy[3] if part & 1 else wy[1])
-        kept = f32(1) if part > 0 else f32(0)
-        # omp simd
-        for c in range(field.shape[3]):
-            out[c] = (
-                kept * out[c]
-                + near_weight * _column(plane, near, zs, wz, c)
-                + far_weight * _column(plane, far, zs, wz, c)
-            )
+    first, wz = _window(point[2], depth)
+    # Four voxels along z are one run in memory, so the sum over x and y is a few long loops.
+    # Eight runs a pass: more would not leave a register for each address.
+    start = larger(first * n, 0)
+    size = smaller(depth, 4) * n
+    # omp simd
+    for a in range(size):
+        near = _across(field, xs[0], ys, wy, start + a)
+        out[n + a] = wx[0] * near + wx[1] * _across(field, xs[1], ys, wy, start + a)
+    # omp simd
+    for b in range(size):
+        far = _across(field, xs[3], ys, wy, start + b)
+        out[n + b] += wx[3] * far + wx[2] * _across(field, xs[2], ys, wy, start + b)
+    # omp simd
+    for c in range(n):
+        lower = wz[0] * out[n + c] + wz[1] * out[2 * n + c]
+        out[c] = lower + wz[2] * out[3 * n + c] + wz[3] * out[4 * n + c]
 
 
-def _add_voxel(field: np.ndarray, i: int, j: int, k: int, weight: float, out: np.ndarray) -> None:
-    x = _reflected(i, field.shape[0])
-    y = _reflected(j, field.shape[1])
-    z = _reflected(k, field.shape[2])
-    for c in range(field.shape[3]):
-        out[c] += weight * field[x, y, z, c]
+def interpolate(field: np.ndarray, point: tuple, control: np.ndarray, out: np.ndarray) -> None:
+    """Write the channels of `field` at `point`, in the scan's voxels, to the start of `out`.
 
-
-def interpolate(field: np.ndarray, point: tuple, kind: int, out: np.ndarray) -> None:
-    """Write the channels of `field` at `point`, in voxels, to `out`, which must be finite."""
-    if kind == CUBIC:
-        _cubic(field, point, out)
+    The last axis of `field` holds the channels of each voxel along z in turn. `out` is finite,
+    and has room for those of SIGNAL_VOXELS voxels.
+    """
+    local = moved(point, f32(-1), load_slots(control, FIELD_ORIGIN))
+    n = larger(out.shape[0] // SIGNAL_VOXELS, 0)
+    depth = int(control[FIELD_DEPTH])
+    if int(control[INTERPOLATION]) == CUBIC:
+        _cubic(field, local, n, depth, out)
         return
-    for c in range(field.shape[3]):
+    for c in range(n):
         out[c] = f32(0)
-    blend = kind == TRILINEAR
+    blend = int(control[INTERPOLATION]) == TRILINEAR
     shift = f32(0) if blend else f32(0.5)
-    i = lower_voxel(point[0] + shift)
-    j = lower_voxel(point[1] + shift)
-    k = lower_voxel(point[2] + shift)
+    i = lower_voxel(local[0] + shift)
+    j = lower_voxel(local[1] + shift)
+    k = lower_voxel(local[2] + shift)
     for corner in range(8 if blend else 1):
         x = i + (corner >> 2)
         y = j + ((corner >> 1) & 1)
         z = k + (corner & 1)
-        weight = (
-            (f32(1) - abs(point[0] - f32(x)))
-            * (f32(1) - abs(point[1] - f32(y)))
-            * (f32(1) - abs(point[2] - f32(z)))
+        share = (
+            (f32(1) - abs(local[0] - f32(x)))
+            * (f32(1) - abs(local[1] - f32(y)))
+            * (f32(1) - abs(local[2] - f32(z)))
         )
-        _add_voxel(field, x, y, z, weight if blend else f32(1), out)
+        weight = share if blend else f32(1)
+        row = _reflected(x, field.shape[0])
+        column = _reflected(y, field.shape[1])
+        start = _reflected(z, depth) * n
+        # omp simd
+        for d in range(n):
+            out[d] += weight * field[row, column, start + d]

@@ -8,6 +8,9 @@ DIFFUSIVITY_UNIT = 1e-3
 # A loop over the channels of a field runs over a multiple of this, and so has no scalar tail.
 LANES = 8
 
+# `signal` holds the channels at a point, and then those of four voxels as scratch space.
+SIGNAL_VOXELS = 5
+
 # `result`: what a model finds at a point. A row for each fibre, then a row of the model's own.
 MAX_FIBRES = 3
 DETAILS = 3
@@ -22,6 +25,32 @@ FIRST_FREE_COLUMN = 9
 
 # `path_state`: what a model carries from one point of a path to the next.
 STATE_SLOTS = 16
+
+# `paths`: a column for each of the paths that are traced abreast, so that one vector holds the
+# same number of them all. A fit reads the first rows, and writes from FOUND on.
+ABREAST = 8
+RUNNING = 0  # 1, or 0 in a column that is not in use
+FIT_AT = 1  # three rows: the point to fit, in voxels
+FIT_ALONG = 4  # three rows: the path's unit direction
+FOUND = 7  # the number of fibres
+FOLLOWED = 8  # three rows: the direction of the fibre that is nearest to the heading
+FOLLOWED_VALUES = 11  # three rows: its fraction, Cl and FA
+CROSSING = 14  # three rows: the direction of the strongest other fibre, or zeros
+PATH_STATE = 17  # STATE_SLOTS rows
+# The integrator's own rows. All but the last are three.
+POINT = PATH_STATE + STATE_SLOTS
+FIRST_STRIDE = POINT + 3
+SLOPE = POINT + 6
+SLOPES = POINT + 9
+REMAINING = POINT + 12
+FIRST_FIT_ROW = POINT + 13  # scratch space for a fit
+PATHS_ROWS = FIRST_FIT_ROW + 64
+
+# `progress`: whole numbers, with the same columns.
+HALF = 0
+TAKEN = 1  # steps
+RANDOM_STATE = 2
+PROGRESS_ROWS = 3
 
 # `path`: a row for each point. Its position in voxels is in columns 0 to 2; FRACTION, CL and FA
 # are those of the followed fibre; OTHER starts the strongest other direction, or three zeros.
@@ -54,7 +83,8 @@ CHORD = 14
 MIN_COSINE = 15
 EDGE_STEERING = 16
 DISPERSION = 17
-CONTROL_SLOTS = 18
+FIELD_DEPTH = 18  # voxels along z
+CONTROL_SLOTS = 19
 
 # Values of control[INTERPOLATION].
 NEAREST = 0

@@ -7,6 +7,7 @@ from .vectors import (
     TINY,
     cross,
     dot,
+    either,
     inverse,
     larger,
     moved,
@@ -35,9 +36,9 @@ def _null_vector(d: tuple, shift: float) -> tuple:
     xy = cross(x, y)
     xz = cross(x, z)
     yz = cross(y, z)
-    better = xy if dot(xy, xy) > dot(xz, xz) else xz
-    best = better if dot(better, better) > dot(yz, yz) else yz
-    return unit(best) if dot(best, best) > f32(1e-28) else (f32(1), f32(0), f32(0))
+    better = either(dot(xy, xy) > dot(xz, xz), xy, xz)
+    best = either(dot(better, better) > dot(yz, yz), better, yz)
+    return either(dot(best, best) > f32(1e-28), unit(best), (f32(1), f32(0), f32(0)))
 
 
 def _cosine_of_third(r: float) -> float:
@@ -80,15 +81,16 @@ def eigensystem(d: tuple) -> tuple:
     gap = dot(u, du) - centre
     coupling = dot(v, du)
     radius = np.sqrt(gap * gap + coupling * coupling) + f32(TINY)
-    major = unit(
-        moved(scaled(gap + radius, u), coupling, v)
-        if gap >= f32(0)
-        else moved(scaled(coupling, u), radius - gap, v)
-    )
+    along_u = gap + radius if gap >= f32(0) else coupling
+    major = unit(moved(scaled(along_u, u), coupling if gap >= f32(0) else radius - gap, v))
     minor = cross(axis, major)
-    if prolate:
-        return (lone, centre + radius, centre - radius), axis, major, minor
-    return (centre + radius, centre - radius, lone), major, minor, axis
+    high, low = centre + radius, centre - radius
+    return (
+        either(prolate, (lone, high, low), (high, low, lone)),
+        either(prolate, axis, major),
+        either(prolate, major, minor),
+        either(prolate, minor, axis),
+    )
 
 
 def solve_four(a: tuple, b: tuple, c: tuple, d: tuple, right: tuple) -> tuple:

@@ -1,8 +1,12 @@
 # Each file here that defines `fit_point`.
 models = ['single_tensor', 'two_tensor', 'partition', 'log_tensor', 'odf', 'ddi']
+# Those that have a `fit_paths` of their own, and its file.
+abreast = {'two_tensor': 'guided_fit'}
 # What they import.
 shared = [
+  'abreast',
   'elementary',
+  'guided_fit',
   'integrator',
   'interpolation',
   'layout',
@@ -55,7 +59,7 @@ foreach model : models
   entry = configure_file(
     input: 'entry.py.in',
     output: model + '_entry.py',
-    configuration: {'MODEL': model},
+    configuration: {'MODEL': model, 'ABREAST': abreast.get(model, 'abreast')},
   )
   inputs += {model + '_entry': [entry, fs.copyfile(model + '.py')]}
 endforeach

@@ -175,19 +175,22 @@ def levenberg_marquardt(start: tuple, tolerance: float, n: int, work: np.ndarray
     return best, slope[4]
 
 
-def guided_step(start: tuple, weights: tuple, pull: float, n: int, work: np.ndarray) -> tuple:
+def normal_sums(start: tuple, n: int, work: np.ndarray) -> tuple:
+    """What `guided_step` needs of the signal: sums over the gradients, at the state `start`."""
+    _linearise(start, n, work)
+    norm = f32(TINY)
+    for k in range(n):
+        norm += work[PREDICTED, k] * work[PREDICTED, k]
+    return _against(ERROR, n, work), _curvature(n, work), _against(PREDICTED, n, work), norm
+
+
+def guided_step(start: tuple, sums: tuple, weights: tuple, pull: float) -> tuple:
     """One Gauss-Newton step in which λ3 is refitted too, with a prior on each angle.
 
     The priors, with the two `weights`, hold φa at its start and draw φc `pull` radians from its.
     """
-    _linearise(start, n, work)
-    s = _against(ERROR, n, work)
-    h = _curvature(n, work)
+    s, h, p, norm = sums
     # λ3 scales the prediction. That fifth unknown is eliminated by its Schur complement.
-    p = _against(PREDICTED, n, work)
-    norm = f32(TINY)
-    for k in range(n):
-        norm += work[PREDICTED, k] * work[PREDICTED, k]
     q = (ratio(p[0], norm), ratio(p[1], norm), ratio(p[2], norm), ratio(p[3], norm))
     reduced = (
         h[0] - q[0] * p[0],

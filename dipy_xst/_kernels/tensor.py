@@ -84,13 +84,19 @@ def non_negative(evals: tuple) -> tuple:
     return (larger(evals[0], f32(1e-6)), larger(evals[1], f32(0)), larger(evals[2], f32(0)))
 
 
+def linearity(evals: tuple) -> float:
+    return ratio(evals[0] - evals[1], evals[0])
+
+
+def anisotropy(evals: tuple) -> float:
+    gaps = (evals[0] - evals[1], evals[1] - evals[2], evals[0] - evals[2])
+    return np.sqrt(ratio(f32(0.5) * dot(gaps, gaps), larger(dot(evals, evals), f32(TINY))))
+
+
 def store_fibre(result: np.ndarray, row: int, axis: tuple, fraction: float, evals: tuple) -> None:
     """Write a tensor as one fibre, from its principal axis and its non-negative eigenvalues."""
-    gaps = (evals[0] - evals[1], evals[1] - evals[2], evals[0] - evals[2])
     store(result, row, 0, axis)
     store(result, row, EVAL_1, evals)
     result[row, FRACTION] = fraction
-    result[row, CL] = ratio(gaps[0], evals[0])
-    result[row, FA] = np.sqrt(
-        ratio(f32(0.5) * dot(gaps, gaps), larger(dot(evals, evals), f32(TINY)))
-    )
+    result[row, CL] = linearity(evals)
+    result[row, FA] = anisotropy(evals)

@@ -57,7 +57,7 @@ def facing(a: tuple, b: tuple) -> tuple:
 
 def perpendicular(a: tuple) -> tuple:
     """Some unit vector at right angles to the unit vector `a`."""
-    return unit((f32(0), a[2], -a[1]) if abs(a[0]) < f32(0.5) else (-a[2], f32(0), a[0]))
+    return unit(either(abs(a[0]) < f32(0.5), (f32(0), a[2], -a[1]), (-a[2], f32(0), a[0])))
 
 
 def load(array: np.ndarray, row: int, column: int) -> tuple:
@@ -66,6 +66,21 @@ def load(array: np.ndarray, row: int, column: int) -> tuple:
 
 def load_slots(array: np.ndarray, slot: int) -> tuple:
     return (array[slot], array[slot + 1], array[slot + 2])
+
+
+def load_column(array: np.ndarray, row: int, column: int) -> tuple:
+    return (array[row, column], array[row + 1, column], array[row + 2, column])
+
+
+def store_column(array: np.ndarray, row: int, column: int, a: tuple) -> None:
+    array[row, column] = a[0]
+    array[row + 1, column] = a[1]
+    array[row + 2, column] = a[2]
+
+
+def either(first: bool, a: tuple, b: tuple) -> tuple:
+    """`a` if `first`, or else `b`, in the form that vectorises."""
+    return (a[0] if first else b[0], a[1] if first else b[1], a[2] if first else b[2])
 
 
 def store(array: np.ndarray, row: int, column: int, a: tuple) -> None:

@@ -76,10 +76,13 @@ class FibreField:
             raise ValueError(f"the kernel {kernel}.py needs {n_params} params, not {len(params)}")
         self.name, self.kernel = kernel, compiled(f"{kernel}_entry")
         self.values = values
+        # Pythran takes a reshaped array for a strided view.
+        self._runs = np.ndarray((*values.shape[:2], values[0, 0].size), np.float32, values.data)
         self._made_from = (kernel, values, constants, params, interpolation, origin)
         self.control = np.zeros(layout.CONTROL_SLOTS, dtype=np.float32)
         self.control[layout.INTERPOLATION] = INTERPOLATIONS[interpolation]
         self.control[layout.FIELD_ORIGIN : layout.FIELD_ORIGIN + 3] = origin
+        self.control[layout.FIELD_DEPTH] = values.shape[2]
         self._constants = aligned_zeros(*constants.shape)
         self._constants[:] = constants
         self._params = np.array(params, dtype=np.float32)
@@ -95,12 +98,12 @@ class FibreField:
         except AttributeError:
             width = max(self._constants.shape[1], _LEAST_WORK_WIDTH)
             scratch = self._local.scratch = (
-                aligned_zeros(self.values.shape[3]),
+                aligned_zeros(layout.SIGNAL_VOXELS * self.values.shape[3]),
                 aligned_zeros(self._work_rows + _SPARE_ROWS, width),
                 aligned_zeros(layout.RESULT_ROWS, layout.RESULT_COLUMNS),
                 aligned_zeros(layout.STATE_SLOTS),
             )
-        return (self.values, self._constants, self._params, control, *scratch)
+        return (self._runs, self._constants, self._params, control, *scratch)
 
     def check_scratch(self) -> None:
         """Raise `ValueError` if the kernel wrote beyond the rows that it declared."""

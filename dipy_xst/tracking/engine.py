@@ -12,7 +12,7 @@ from dipy.tracking.stopping_criterion import (
 )
 
 from dipy_xst._kernels import layout
-from dipy_xst.reconst.field import FibreField
+from dipy_xst.reconst.field import FibreField, aligned_zeros
 from dipy_xst.tracking.criteria import (
     CHORD,
     Limit,
@@ -23,7 +23,6 @@ from dipy_xst.tracking.criteria import (
 )
 from dipy_xst.tracking.settings import SCHEMES, TrackingSettings
 
-_FIRST_CAPACITY = 2**16  # rows of a thread's path buffer
 _ANY_LENGTH = 1e9  # mm
 _REASON_OF_STATUS = {
     StreamlineStatus.OUTSIDEIMAGE: layout.LEFT_IMAGE,
@@ -116,21 +115,25 @@ class Engine:
         """Trace a half from each of `starts` into `path`, keeping its rows before `first_row`."""
         local = self._local
         if not hasattr(local, "path"):
-            local.path = np.empty((_FIRST_CAPACITY, layout.PATH_COLUMNS), dtype=np.float32)
-            local.arguments = (*self.field.arguments(self._control), self.mask)
-        halves = np.empty((len(starts), layout.HALF_COLUMNS), dtype=np.int64)
-        if len(starts) == 0:
-            return halves
-        done = self.field.kernel.trace(*local.arguments, starts, local.path, first_row, halves)
-        self.field.check_scratch()
-        self._cut(local.path, halves[:done])
-        if done < len(starts):
-            used = next_row(halves[:done], first_row)
-            larger = np.empty((2 * len(local.path), layout.PATH_COLUMNS), dtype=np.float32)
-            larger[:used] = local.path[:used]
+            local.path = np.empty((0, layout.PATH_COLUMNS), dtype=np.float32)
+            local.arguments = self._arguments()
+        # Each half has room for its longest, though few of those rows are ever touched.
+        if len(local.path) < (rows := first_row + len(starts) * self.max_points):
+            larger = np.empty((2 * rows, layout.PATH_COLUMNS), dtype=np.float32)
+            larger[:first_row] = local.path[:first_row]
             local.path = larger
-            halves[done:] = self.trace(starts[done:].copy(), used)
+        halves = np.empty((len(starts), layout.HALF_COLUMNS), dtype=np.int64)
+        if len(starts):
+            self.field.kernel.trace(*local.arguments, starts, local.path, first_row, halves)
+            self.field.check_scratch()
+            self._cut(local.path, halves)
         return halves
+
+    def _arguments(self) -> tuple[np.ndarray, ...]:
+        """Those of the kernel that stay the same, with scratch space for this thread."""
+        paths = aligned_zeros(layout.PATHS_ROWS, layout.ABREAST)
+        progress = np.zeros((layout.PROGRESS_ROWS, layout.ABREAST), dtype=np.int64)
+        return (*self.field.arguments(self._control), paths, progress, self.mask)
 
     def trace_one(self, point: list[float], heading: list[float]) -> tuple[np.ndarray, int]:
         """The points of one half, limited only by `max_points`, and why it ended.
@@ -143,8 +146,7 @@ class Engine:
             start = np.empty((1, layout.START_COLUMNS), dtype=np.float32)
             path = np.empty((self.max_points, layout.PATH_COLUMNS), dtype=np.float32)
             halves = np.empty((1, layout.HALF_COLUMNS), dtype=np.int64)
-            shared = (*self.field.arguments(self._control), self.mask)
-            arguments = self._local.for_one = (*shared, start, path, 0, halves)
+            arguments = self._local.for_one = (*self._arguments(), start, path, 0, halves)
         start, path, _, halves = arguments[-4:]
         start[0] = (*point, *heading, _ANY_LENGTH)
         self.field.kernel.trace(*arguments)
