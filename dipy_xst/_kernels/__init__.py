@@ -11,6 +11,8 @@ import sys
 from pathlib import Path
 from types import ModuleType
 
+import numpy as np
+
 BUILD_VARIABLE = "DIPY_XST_BUILD"
 BASELINE = "baseline"
 # The builds beyond the baseline, best first, with the CPU features that each needs.
@@ -63,6 +65,11 @@ def active_build() -> str:
     if wanted not in builds:
         raise ValueError(f"{BUILD_VARIABLE}={wanted}: the builds that run here are {builds}")
     return wanted
+
+
+def reshaped(array: np.ndarray, *shape: int) -> np.ndarray:
+    """The same values in C order and `shape`. Pythran refuses the view that numpy would give."""
+    return np.ndarray(shape, array.dtype, np.ascontiguousarray(array).data if array.size else None)
 
 
 def declared(kernel: str) -> tuple[int, int]:

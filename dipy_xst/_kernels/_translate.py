@@ -16,6 +16,7 @@ OPTIONS = [
 
 # "# omp simd" marks a loop whose iterations are independent. As OpenMP, gcc gives each lane its
 # own copy of Pythran's temporaries in memory, and then cannot vectorise the loop.
+MARK = "#pragma omp simd\n"
 INDEPENDENT = """
 #if defined(__clang__)
 #pragma clang loop vectorize(assume_safety)
@@ -29,9 +30,29 @@ INDEPENDENT = """
 TYPEDEF = re.compile(r"typedef (.+) (__type\d+);")
 HELD = r"struct \2_ { typedef \1 held; }; typedef typename \2_::held \2;"
 
+# An index of several axes. No kernel counts one from the end, and a test for that at each use keeps
+# a loop from vectorising.
+INDEX = re.compile(r"\[(pythonic::types::make_tuple\((?:[^\[\]]|\[[^\[\]]*\])*\))\]")
+
+# The head of a function's definition. One with a marked loop needs all that it calls inlined.
+DEFINITION = re.compile(r"(?=^    inline\n    typename )", re.MULTILINE)
+FLATTEN = """#if defined(__GNUC__) || defined(__clang__)
+__attribute__((flatten))
+#endif
+"""
+
+
+def tuned(code: str) -> str:
+    """Pythran's C++, in the form that compiles and runs fastest."""
+    code, replaced = TYPEDEF.sub(HELD, code), 1
+    while replaced:
+        code, replaced = INDEX.subn(r".fast(\1)", code)
+    parts = (FLATTEN * (MARK in part) + part for part in DEFINITION.split(code))
+    return "".join(parts).replace(MARK, INDEPENDENT)
+
+
 if __name__ == "__main__":
     source, output = sys.argv[1:]
     command = [sys.executable, "-m", "pythran.run", "-E", source, "-o", output, *OPTIONS]
     subprocess.run(command, check=True)
-    code = TYPEDEF.sub(HELD, Path(output).read_text(encoding="utf-8"))
-    Path(output).write_text(code.replace("#pragma omp simd\n", INDEPENDENT), encoding="utf-8")
+    Path(output).write_text(tuned(Path(output).read_text(encoding="utf-8")), encoding="utf-8")

@@ -1,33 +1,42 @@
 """The two-tensor fit along paths, which guide it. See `abreast` for what `fit_paths` does.
 
-A loop over the gradients fills a vector with one path's gradients. All the rest is a long chain
-of scalar arithmetic, so it is done for every path at once, with one path in each lane.
+A fit is a long chain of scalar arithmetic, so each stage is done for every path at once, with one
+path in each lane of a vector.
 """
 
 import numpy as np
 from numpy import float32 as f32
 
 from .abreast import fit_paths as fit_in_turn
+from .elementary import exp_negative, logarithm
 from .interpolation import interpolate
 from .layout import (
     ABREAST,
-    ATTENUATION,
+    B_VALUE,
+    CHANNELS,
     CROSSING,
-    DETAILS,
     FIRST_FIT_ROW,
     FIT_ALONG,
     FIT_AT,
     FOLLOWED,
     FOLLOWED_VALUES,
     FOUND,
+    N_WEIGHTED,
     PATH_STATE,
     RUNNING,
-    S0,
     STEP,
+    TENSOR_SOLVER,
 )
 from .linalg import eigensystem
-from .planar_fit import PAIR_ROWS, guided_step, normal_sums, set_plane, start_from
-from .tensor import anisotropy, fit_tensor, has_signal, linearity, non_negative, padded_count
+from .planar_fit import guided_step, pair_signal, start_from
+from .tensor import (
+    anisotropy,
+    attenuation,
+    gradient,
+    has_signal,
+    linearity,
+    non_negative,
+)
 from .two_tensor import (
     CROSSING_WEIGHT,
     HEADING_WEIGHT,
@@ -46,21 +55,23 @@ from .two_tensor import (
 from .vectors import (
     TINY,
     dot,
-    either,
     facing,
+    inverse,
+    larger,
     load_column,
     moved,
     ratio,
     scaled,
+    step_above,
     store_column,
     unit,
 )
 
 # Rows of `paths` that last from one point to the next.
-LAST_COUNT = PATH_STATE
+LAST_PAIRED = PATH_STATE  # 1 if it had two fibres, or else 0
 LAST_OTHER = PATH_STATE + 1  # three rows
 # Rows of `paths` that the stages of one fit hand on.
-UNWEIGHTED = FIRST_FIT_ROW  # 0 where there is no signal
+PER_UNWEIGHTED = FIRST_FIT_ROW  # 1/S0, or 0 where there is no signal
 ELEMENTS = FIRST_FIT_ROW + 1  # six rows: the single tensor
 EVALS = FIRST_FIT_ROW + 7  # three rows, as are the eigenvectors
 E1 = FIRST_FIT_ROW + 10
@@ -70,29 +81,52 @@ WATER = FIRST_FIT_ROW + 19
 FADE = FIRST_FIT_ROW + 20
 VARIANCE = FIRST_FIT_ROW + 21
 START = FIRST_FIT_ROW + 22  # six rows: a state of `planar_fit`
-SLOPE_SUMS = FIRST_FIT_ROW + 28  # five rows
-SCALE_SUMS = FIRST_FIT_ROW + 33  # five rows
-CURVATURE_SUMS = FIRST_FIT_ROW + 38  # ten rows
-NORM = FIRST_FIT_ROW + 48
+# The `sums` of `guided_step`, which follow one another.
+SLOPE_SUMS = FIRST_FIT_ROW + 28
+CURVATURE_SUMS = SLOPE_SUMS + 4
+SCALE_SUMS = CURVATURE_SUMS + 10
+NORM = SCALE_SUMS + 5
 
 
 def _load_five(paths: np.ndarray, row: int, lane: int) -> tuple:
-    return load_column(paths, row, lane) + (paths[row + 3, lane], paths[row + 4, lane])
+    # Pythran joins tuples in a loop, which would keep the loop around it from vectorising.
+    a, b, c = load_column(paths, row, lane)
+    return (a, b, c, paths[row + 3, lane], paths[row + 4, lane])
 
 
 def _load_six(paths: np.ndarray, row: int, lane: int) -> tuple:
-    return load_column(paths, row, lane) + load_column(paths, row + 3, lane)
+    a, b, c, d, e = _load_five(paths, row, lane)
+    return (a, b, c, d, e, paths[row + 5, lane])
 
 
-def _store_all(paths: np.ndarray, row: int, lane: int, values: tuple) -> None:
-    for index in range(len(values)):
-        paths[row + index, lane] = values[index]
+def _store_six(paths: np.ndarray, row: int, lane: int, values: tuple) -> None:
+    store_column(paths, row, lane, (values[0], values[1], values[2]))
+    store_column(paths, row + 3, lane, (values[3], values[4], values[5]))
 
 
-def _copy_row(work: np.ndarray, source: int, target: int, n: int) -> None:
-    # omp simd
+def _add_three(paths: np.ndarray, row: int, lane: int, scale: float, values: tuple) -> None:
+    store_column(paths, row, lane, moved(load_column(paths, row, lane), scale, values))
+
+
+def _clear_rows(paths: np.ndarray, first: int, end: int) -> None:
+    for row in range(first, end):
+        for lane in range(ABREAST):
+            paths[row, lane] = f32(0)
+
+
+def _fit_tensors(constants: np.ndarray, n: int, paths: np.ndarray) -> None:
+    """As `fit_tensor` does for one. The signal becomes the attenuation."""
+    _clear_rows(paths, ELEMENTS, ELEMENTS + 6)
     for k in range(n):
-        work[target, k] = work[source, k]
+        diagonal = load_column(constants, TENSOR_SOLVER, k)
+        off_diagonal = load_column(constants, TENSOR_SOLVER + 3, k)
+        # omp simd
+        for lane in range(ABREAST):
+            relative = attenuation(paths[CHANNELS + k, lane] * paths[PER_UNWEIGHTED, lane])
+            paths[CHANNELS + k, lane] = relative
+            value = logarithm(relative)
+            _add_three(paths, ELEMENTS, lane, value, diagonal)
+            _add_three(paths, ELEMENTS + 3, lane, value, off_diagonal)
 
 
 def _small_angle(cosine: float, sine: float) -> float:
@@ -107,40 +141,72 @@ def _plan(paths: np.ndarray, settings: tuple) -> None:
     for lane in range(ABREAST):
         values, e1, e2, e3 = eigensystem(_load_six(paths, ELEMENTS, lane))
         evals = non_negative(values)
-        s0 = paths[UNWEIGHTED, lane]
+        per_s0 = paths[PER_UNWEIGHTED, lane]
         water, fade = free_water(evals, settings)
-        variance = noise_variance(evals, s0 if s0 > f32(0) else f32(1), settings)
+        variance = noise_variance(evals, per_s0, settings)
         count = count_fibres(evals, water, variance, settings[MIN_PLANAR_SHARE], settings)
         heading = load_column(paths, FIT_ALONG, lane)
         along = unit((dot(heading, e1) + f32(TINY), dot(heading, e2), f32(0)))
         planar_share, excess = tensor_shape(evals)
         start = start_from(along[0], along[1], planar_share, excess)
-        paths[FOUND, lane] = count if s0 > f32(0) else f32(0)
+        paths[FOUND, lane] = count * step_above(per_s0)
         store_column(paths, EVALS, lane, evals)
         store_column(paths, E1, lane, e1)
         store_column(paths, E2, lane, e2)
         store_column(paths, E3, lane, e3)
         store_column(paths, WATER, lane, (water, fade, variance))
-        _store_all(paths, START, lane, start)
+        _store_six(paths, START, lane, start)
 
 
-def _stepped(paths: np.ndarray, lane: int, travelled: float, settings: tuple) -> tuple:
-    """The refitted pair, with its second fibre drawn to that of the last point."""
-    start = _load_six(paths, START, lane)
-    other = load_column(paths, LAST_OTHER, lane)
-    e1, e2 = load_column(paths, E1, lane), load_column(paths, E2, lane)
-    was = unit((dot(other, e1), dot(other, e2), f32(0)))
-    cosine = was[0] * start[2] + was[1] * start[3]
-    pull = _small_angle(cosine, was[1] * start[2] - was[0] * start[3])
-    scale = ratio(paths[VARIANCE, lane], travelled)
-    carried = settings[CROSSING_WEIGHT] if paths[LAST_COUNT, lane] > f32(1) else f32(0)
-    sums = (
-        _load_five(paths, SLOPE_SUMS, lane),
-        _load_five(paths, CURVATURE_SUMS, lane) + _load_five(paths, CURVATURE_SUMS + 5, lane),
-        _load_five(paths, SCALE_SUMS, lane),
-        paths[NORM, lane] + f32(TINY),
-    )
-    return guided_step(start, sums, (scale * settings[HEADING_WEIGHT], scale * carried), pull)
+def _sum_products(constants: np.ndarray, n: int, paths: np.ndarray) -> None:
+    """The sums over the gradients that `guided_step` needs, at each pair's start."""
+    _clear_rows(paths, SLOPE_SUMS, NORM + 1)
+    for k in range(n):
+        g, b = gradient(constants, k), constants[B_VALUE, k]
+        # omp simd
+        for lane in range(ABREAST):
+            u, v = dot(g, load_column(paths, E1, lane)), dot(g, load_column(paths, E2, lane))
+            radial_signal = exp_negative(b * paths[EVALS + 2, lane])
+            a, c, f, d, whole = pair_signal(_load_six(paths, START, lane), u, v, radial_signal)
+            error = paths[CHANNELS + k, lane] - whole
+            one = f32(1)
+            _add_three(paths, SLOPE_SUMS, lane, error, (a, c, f))
+            _add_three(paths, SLOPE_SUMS + 3, lane, one, (error * d, a * a, c * a))
+            _add_three(paths, CURVATURE_SUMS + 2, lane, one, (c * c, f * a, f * c))
+            _add_three(paths, CURVATURE_SUMS + 5, lane, one, (f * f, d * a, d * c))
+            _add_three(paths, CURVATURE_SUMS + 8, lane, one, (d * f, d * d, whole * a))
+            _add_three(paths, SCALE_SUMS + 1, lane, whole, (c, f, d))
+            paths[SCALE_SUMS + 4, lane] += whole * error
+            paths[NORM, lane] += whole * whole
+
+
+def _refit_pairs(paths: np.ndarray, travelled: float, settings: tuple) -> None:
+    """Move each pair from its start, with its second fibre drawn to that of the last point."""
+    heading_weight = ratio(settings[HEADING_WEIGHT], travelled)
+    crossing_weight = ratio(settings[CROSSING_WEIGHT], travelled)
+    # omp simd
+    for lane in range(ABREAST):
+        start = _load_six(paths, START, lane)
+        other = load_column(paths, LAST_OTHER, lane)
+        e1, e2 = load_column(paths, E1, lane), load_column(paths, E2, lane)
+        was = unit((dot(other, e1), dot(other, e2), f32(0)))
+        cosine = was[0] * start[2] + was[1] * start[3]
+        pull = _small_angle(cosine, was[1] * start[2] - was[0] * start[3])
+        carried = crossing_weight * paths[LAST_PAIRED, lane]
+        weights = (paths[VARIANCE, lane] * heading_weight, paths[VARIANCE, lane] * carried)
+        sums = (
+            _load_five(paths, SLOPE_SUMS, lane),  # of which four are used
+            _load_five(paths, CURVATURE_SUMS, lane),
+            _load_five(paths, CURVATURE_SUMS + 5, lane),
+            _load_five(paths, SCALE_SUMS, lane),
+            paths[NORM, lane] + f32(TINY),
+        )
+        _store_six(paths, START, lane, guided_step(start, sums, weights, pull))
+
+
+def _mixed(share: float, a: tuple, b: tuple) -> tuple:
+    """`a` if `share` is 1, and `b` if 0. Many choices on one condition would become a branch."""
+    return moved(scaled(share, a), f32(1) - share, b)
 
 
 def _finish(paths: np.ndarray, travelled: float, settings: tuple) -> None:
@@ -154,26 +220,24 @@ def _finish(paths: np.ndarray, travelled: float, settings: tuple) -> None:
         e3, single = load_column(paths, E3, lane), load_column(paths, EVALS, lane)
         alone = moved(scaled(f32(1) - gain, heading), gain, facing(e1, heading))
 
-        state = _stepped(paths, lane, travelled, settings)
+        state = _load_six(paths, START, lane)
         a = in_plane(state[0], state[1], e1, e2)
         c = in_plane(state[2], state[3], e1, e2)
-        swap = abs(dot(c, heading)) > abs(dot(a, heading))
+        swap = step_above(abs(dot(c, heading)) - abs(dot(a, heading)))
         # The plane has no prior, so the turn out of the last one is smoothed instead.
         lift = (f32(1) - gain) * dot(heading, e3)
-        paired = moved(facing(either(swap, c, a), heading), lift, e3)
-        fraction = f32(1) - state[4] if swap else state[4]
+        paired = moved(facing(_mixed(swap, c, a), heading), lift, e3)
 
-        count = paths[FOUND, lane]
-        two = count > f32(1)
-        evals = either(two, pair_evals(state[5], single[2]), single)
+        two = larger(paths[FOUND, lane] - f32(1), f32(0))
+        rest = two * (swap * state[4] + (f32(1) - swap) * (f32(1) - state[4]))
+        evals = _mixed(two, pair_evals(state[5], single[2]), single)
         cl = tissue_linearity(linearity(evals), evals[0], paths[WATER, lane], paths[FADE, lane])
-        other = either(two, either(swap, a, c), (f32(0), f32(0), f32(0)))
-        values = (fraction if two else f32(1), cl, anisotropy(evals))
-        store_column(paths, FOLLOWED, lane, unit(either(two, paired, alone)))
-        store_column(paths, FOLLOWED_VALUES, lane, values)
-        store_column(paths, CROSSING, lane, scaled(f32(1) if fraction < f32(1) else f32(0), other))
+        other = scaled(two, _mixed(swap, a, c))
+        store_column(paths, FOLLOWED, lane, unit(_mixed(two, paired, alone)))
+        store_column(paths, FOLLOWED_VALUES, lane, (f32(1) - rest, cl, anisotropy(evals)))
+        store_column(paths, CROSSING, lane, scaled(step_above(rest), other))
         store_column(paths, LAST_OTHER, lane, other)
-        paths[LAST_COUNT, lane] = count
+        paths[LAST_PAIRED, lane] = two
 
 
 def fit_paths(
@@ -193,27 +257,22 @@ def fit_paths(
             fit_point, field, constants, params, control, signal, work, result, path_state, paths
         )
         return
-    n = padded_count(params)
-    settings = load_settings(params)
+    n = int(params[N_WEIGHTED])
     for lane in range(ABREAST):
-        paths[UNWEIGHTED, lane] = f32(0)
+        paths[PER_UNWEIGHTED, lane] = f32(0)
         if paths[RUNNING, lane] > f32(0):
             interpolate(field, load_column(paths, FIT_AT, lane), control, signal)
             if has_signal(signal, params):
-                _store_all(
-                    paths, ELEMENTS, lane, fit_tensor(signal, constants, params, work, result)
-                )
-                paths[UNWEIGHTED, lane] = result[DETAILS, S0]
-                _copy_row(work, ATTENUATION, PAIR_ROWS + lane, n)
+                paths[PER_UNWEIGHTED, lane] = inverse(signal[n])
+                for k in range(n):
+                    paths[CHANNELS + k, lane] = signal[k]
+    settings = load_settings(params)
+    _fit_tensors(constants, n, paths)
     _plan(paths, settings)
-    for pair in range(ABREAST):
-        if paths[FOUND, pair] > f32(1):
-            e1, e2 = load_column(paths, E1, pair), load_column(paths, E2, pair)
-            _copy_row(work, PAIR_ROWS + pair, ATTENUATION, n)
-            set_plane(constants, n, e1, e2, paths[EVALS + 2, pair], work)
-            slope, curvature, scale, norm = normal_sums(_load_six(paths, START, pair), n, work)
-            _store_all(paths, SLOPE_SUMS, pair, slope)
-            _store_all(paths, SCALE_SUMS, pair, scale)
-            _store_all(paths, CURVATURE_SUMS, pair, curvature)
-            paths[NORM, pair] = norm
+    most = f32(0)
+    for counted in range(ABREAST):
+        most = larger(most, paths[FOUND, counted])
+    if most > f32(1):
+        _sum_products(constants, n, paths)
+        _refit_pairs(paths, control[STEP], settings)
     _finish(paths, control[STEP], settings)

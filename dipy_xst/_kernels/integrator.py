@@ -74,7 +74,15 @@ from .layout import (
     VOXEL_TO_VOXEL,
 )
 from .random_numbers import first_state, random_vector
-from .stepping import OUTSIDE, earlier_point, mask_at, steered, to_voxel_face, turn_radius
+from .stepping import (
+    OUTSIDE,
+    earlier_point,
+    least_cosine,
+    mask_at,
+    steered,
+    to_voxel_face,
+    turns_sharply,
+)
 from .vectors import (
     dot,
     facing,
@@ -226,6 +234,7 @@ def _step(
     control: np.ndarray,
     per_mm: tuple,
     lag: int,
+    cosine: float,
     mask: np.ndarray,
     paths: np.ndarray,
     lane: int,
@@ -256,8 +265,7 @@ def _step(
         stride = load_column(paths, FIRST_STRIDE, lane)
         far = earlier_point(path, first, count - 2 * lag, stride)
         near = earlier_point(path, first, count - lag, stride)
-        sizes = load_slots(control, VOXEL_SIZE)
-        if turn_radius(far, near, target, sizes, f32(lag) * length) < control[MIN_RADIUS]:
+        if turns_sharply(far, near, target, load_slots(control, VOXEL_SIZE), cosine):
             return count, SHARP_CURVE
     at_target = _reason_to_stop_at(mask, target)
     if at_target != CONTINUE:
@@ -309,6 +317,7 @@ def trace_halves(
     # The direction jumps where the number of fibres changes, so curvature is measured between
     # chords of a fixed length, whatever the step.
     lag = larger(int(ratio(control[CHORD], step) + f32(0.5)), 1)
+    cosine = least_cosine(f32(lag) * step, control[MIN_RADIUS])
     turn = control[DISPERSION] * np.sqrt(step)
     _clear(result, path_state)
     begun = 0
@@ -337,7 +346,8 @@ def trace_halves(
             ahead = f32(0.5) * step if half_way else (step if stage == 3 else f32(0))
             _aim(ahead, SLOPE if stage > 0 else FIT_ALONG, per_mm, paths)
             fit_paths(
-                fit_point, field, constants, params, control, signal, work, result, path_state, paths
+                fit_point, field, constants, params, control, signal, work, result, path_state,
+                paths,
             )  # fmt: skip
             _judge_fits(stage, control, paths, progress, path, halves)
             _add_slopes(f32(smaller(stage, 1)), f32(2) if half_way else f32(1), paths)
@@ -346,7 +356,7 @@ def trace_halves(
                 half = progress[HALF, lane]
                 progress[TAKEN, lane] += 1
                 size, reason = _step(
-                    control, per_mm, lag, mask, paths, lane, path, halves[half, FIRST_ROW],
+                    control, per_mm, lag, cosine, mask, paths, lane, path, halves[half, FIRST_ROW],
                     progress[TAKEN, lane],
                 )  # fmt: skip
                 if reason != CONTINUE:

@@ -52,7 +52,7 @@ def _folded(weights: tuple, taps: tuple, index: int) -> float:
 
 
 def _window(z: float, size: int) -> tuple:
-    """The first of four neighbouring coefficients that give the spline at `z`, and their weights."""
+    """The first of four adjacent coefficients that give the spline at `z`, and their weights."""
     k = lower_voxel(z)
     weights = spline_weights(z - f32(k))
     if 0 < k < size - 2:

@@ -44,7 +44,7 @@ SLOPE = POINT + 6
 SLOPES = POINT + 9
 REMAINING = POINT + 12
 FIRST_FIT_ROW = POINT + 13  # scratch space for a fit
-PATHS_ROWS = FIRST_FIT_ROW + 64
+CHANNELS = FIRST_FIT_ROW + 64  # and more of it: a row for each channel of the field
 
 # `progress`: whole numbers, with the same columns.
 HALF = 0

@@ -52,7 +52,7 @@ foreach name : shared
 endforeach
 
 inputs = {}
-foreach name : ['assembly', 'resampling', 'traversal']
+foreach name : ['assembly', 'lookup', 'resampling', 'traversal']
   inputs += {name: [fs.copyfile(name + '.py')]}
 endforeach
 foreach model : models

@@ -23,9 +23,8 @@ BY_A = FIRST_MODEL_ROW + 3  # this and the next three: the Jacobian
 BY_C = FIRST_MODEL_ROW + 4
 BY_F = FIRST_MODEL_ROW + 5
 BY_D = FIRST_MODEL_ROW + 6
-PREDICTED = FIRST_MODEL_ROW + 7
-ERROR = FIRST_MODEL_ROW + 8
-PAIR_ROWS = FIRST_MODEL_ROW + 9
+ERROR = FIRST_MODEL_ROW + 7
+PAIR_ROWS = FIRST_MODEL_ROW + 8
 
 MAX_ITERATIONS = 40
 LARGEST_MOVE = 0.4  # of any unknown in one step; beyond it the linear model is void
@@ -43,36 +42,45 @@ def set_plane(
         work[RADIAL_SIGNAL, k] = constants[WEIGHT, k] * exp_negative(constants[B_VALUE, k] * radial)
 
 
-def _linearise(state: tuple, n: int, work: np.ndarray) -> None:
+def pair_signal(state: tuple, u: float, v: float, radial_signal: float) -> tuple:
+    """The Jacobian and then the prediction, for a gradient with `u` along e1 and `v` along e2."""
     cos_a, sin_a, cos_c, sin_c, f, d = state
+    a = u * cos_a + v * sin_a
+    c = u * cos_c + v * sin_c
+    whole_a = radial_signal * exp_negative(d * a * a)
+    whole_c = radial_signal * exp_negative(d * c * c)
+    part_a = f * whole_a
+    part_c = (f32(1) - f) * whole_c
+    return (
+        f32(2) * d * part_a * a * (u * sin_a - v * cos_a),
+        f32(2) * d * part_c * c * (u * sin_c - v * cos_c),
+        whole_a - whole_c,
+        -part_a * a * a - part_c * c * c,
+        part_a + part_c,
+    )
+
+
+def _linearise(state: tuple, n: int, work: np.ndarray) -> None:
     # omp simd
     for k in range(n):
-        u = work[ALONG_E1, k]
-        v = work[ALONG_E2, k]
-        a = u * cos_a + v * sin_a
-        c = u * cos_c + v * sin_c
-        whole_a = work[RADIAL_SIGNAL, k] * exp_negative(d * a * a)
-        whole_c = work[RADIAL_SIGNAL, k] * exp_negative(d * c * c)
-        part_a = f * whole_a
-        part_c = (f32(1) - f) * whole_c
-        work[BY_A, k] = f32(2) * d * part_a * a * (u * sin_a - v * cos_a)
-        work[BY_C, k] = f32(2) * d * part_c * c * (u * sin_c - v * cos_c)
-        work[BY_F, k] = whole_a - whole_c
-        work[BY_D, k] = -part_a * a * a - part_c * c * c
-        work[PREDICTED, k] = part_a + part_c
-        work[ERROR, k] = work[ATTENUATION, k] - part_a - part_c
+        terms = pair_signal(state, work[ALONG_E1, k], work[ALONG_E2, k], work[RADIAL_SIGNAL, k])
+        work[BY_A, k] = terms[0]
+        work[BY_C, k] = terms[1]
+        work[BY_F, k] = terms[2]
+        work[BY_D, k] = terms[3]
+        work[ERROR, k] = work[ATTENUATION, k] - terms[4]
 
 
-def _against(row: int, n: int, work: np.ndarray) -> tuple:
-    """The products of a row of `work` with the Jacobian's four rows, and then with the error."""
+def _slope(n: int, work: np.ndarray) -> tuple:
+    """The products of the error with the Jacobian's four rows, and then with itself."""
     a = c = f = d = error = f32(0)
     for k in range(n):
-        value = work[row, k]
+        value = work[ERROR, k]
         a += value * work[BY_A, k]
         c += value * work[BY_C, k]
         f += value * work[BY_F, k]
         d += value * work[BY_D, k]
-        error += value * work[ERROR, k]
+        error += value * value
     return (a, c, f, d, error)
 
 
@@ -138,9 +146,8 @@ def start_from(cos_a: float, sin_a: float, planar_share: float, excess: float) -
     scale = inverse(
         np.sqrt(sin_a * sin_a + planar_share * planar_share * cos_a * cos_a + f32(TINY))
     )
-    f = ratio(
-        planar_share, (f32(1) + planar_share) * (planar_share * cos_a * cos_a + sin_a * sin_a)
-    )
+    spread = planar_share * cos_a * cos_a + sin_a * sin_a + f32(TINY)
+    f = ratio(planar_share, (f32(1) + planar_share) * spread)
     least = f32(0.05)
     return (cos_a, sin_a, scale * sin_a, -scale * planar_share * cos_a, larger(f, least), excess)
 
@@ -149,7 +156,7 @@ def levenberg_marquardt(start: tuple, tolerance: float, n: int, work: np.ndarray
     """The least-squares state, and its sum of squared residuals, to the share `tolerance`."""
     best = start
     _linearise(best, n, work)
-    slope = _against(ERROR, n, work)
+    slope = _slope(n, work)
     h = _curvature(n, work)
     damping = f32(1e-3)
     for _ in range(MAX_ITERATIONS):
@@ -161,7 +168,7 @@ def levenberg_marquardt(start: tuple, tolerance: float, n: int, work: np.ndarray
             break
         trial = _advanced(best, move)
         _linearise(trial, n, work)
-        trial_slope = _against(ERROR, n, work)
+        trial_slope = _slope(n, work)
         gained = slope[4] - trial_slope[4]
         # A step that gains far less than it promised has overshot, and the next would swing back.
         if gained > f32(0.25) * gain:
@@ -175,28 +182,21 @@ def levenberg_marquardt(start: tuple, tolerance: float, n: int, work: np.ndarray
     return best, slope[4]
 
 
-def normal_sums(start: tuple, n: int, work: np.ndarray) -> tuple:
-    """What `guided_step` needs of the signal: sums over the gradients, at the state `start`."""
-    _linearise(start, n, work)
-    norm = f32(TINY)
-    for k in range(n):
-        norm += work[PREDICTED, k] * work[PREDICTED, k]
-    return _against(ERROR, n, work), _curvature(n, work), _against(PREDICTED, n, work), norm
-
-
 def guided_step(start: tuple, sums: tuple, weights: tuple, pull: float) -> tuple:
     """One Gauss-Newton step in which λ3 is refitted too, with a prior on each angle.
 
     The priors, with the two `weights`, hold φa at its start and draw φc `pull` radians from its.
+    `sums` holds, at `start`: Jᵀr, both halves of JᵀJ as from `_curvature`, the prediction's
+    products with J and r, and its square.
     """
-    s, h, p, norm = sums
+    s, h, g, p, norm = sums
     # λ3 scales the prediction. That fifth unknown is eliminated by its Schur complement.
     q = (ratio(p[0], norm), ratio(p[1], norm), ratio(p[2], norm), ratio(p[3], norm))
     reduced = (
         h[0] - q[0] * p[0],
         h[1] - q[1] * p[0], h[2] - q[1] * p[1],
-        h[3] - q[2] * p[0], h[4] - q[2] * p[1], h[5] - q[2] * p[2],
-        h[6] - q[3] * p[0], h[7] - q[3] * p[1], h[8] - q[3] * p[2], h[9] - q[3] * p[3],
+        h[3] - q[2] * p[0], h[4] - q[2] * p[1], g[0] - q[2] * p[2],
+        g[1] - q[3] * p[0], g[2] - q[3] * p[1], g[3] - q[3] * p[2], g[4] - q[3] * p[3],
     )  # fmt: skip
     right = (
         s[0] - q[0] * p[4],
@@ -208,7 +208,7 @@ def guided_step(start: tuple, sums: tuple, weights: tuple, pull: float) -> tuple
     extra = (
         weights[0] + damping * h[0],
         weights[1] + damping * h[2],
-        damping * h[5],
-        damping * h[9],
+        damping * g[0],
+        damping * g[4],
     )
     return _advanced(start, _solve(reduced, extra, right))

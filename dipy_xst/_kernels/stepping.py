@@ -63,12 +63,14 @@ def earlier_point(path: np.ndarray, first: int, index: int, stride: tuple) -> tu
     return moved(load(path, first + larger(index, 0), 0), f32(smaller(index, 0)), stride)
 
 
-def turn_radius(a: tuple, b: tuple, c: tuple, voxel_size: tuple, chord: float) -> float:
-    """Radius in mm of the circle through three points, each `chord` mm from the last."""
+def least_cosine(chord: float, radius: float) -> float:
+    """Of the turn between two chords of `chord` mm on a circle of at least `radius` mm."""
+    return f32(1) - ratio(chord * chord, f32(2) * larger(radius * radius, f32(TINY)))
+
+
+def turns_sharply(a: tuple, b: tuple, c: tuple, voxel_size: tuple, cosine: float) -> bool:
+    """Whether the path through three points, in voxels, turns by more than `cosine` allows."""
     before = product(moved(b, f32(-1), a), voxel_size)
     after = product(moved(c, f32(-1), b), voxel_size)
-    cos_turn = ratio(
-        dot(before, after), np.sqrt(larger(dot(before, before) * dot(after, after), f32(TINY)))
-    )
-    # The floor keeps a straight path finite.
-    return ratio(chord, np.sqrt(larger(f32(2) - f32(2) * cos_turn, f32(TINY))))
+    along = dot(before, after)
+    return along * abs(along) < cosine * abs(cosine) * dot(before, before) * dot(after, after)

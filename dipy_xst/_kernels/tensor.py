@@ -37,6 +37,11 @@ def has_signal(signal: np.ndarray, params: np.ndarray) -> bool:
     return signal[int(params[N_WEIGHTED])] > f32(1e-20)
 
 
+def attenuation(relative: float) -> float:
+    """S/S0 within bounds. Noise, and the spline's overshoot, can take a sample to zero or below."""
+    return clamp(relative, f32(1e-3), f32(10))
+
+
 def fit_tensor(
     signal: np.ndarray,
     constants: np.ndarray,
@@ -50,8 +55,7 @@ def fit_tensor(
     n = padded_count(params)
     # omp simd
     for k in range(n):
-        # Noise, and the spline's overshoot, can take a sample to zero or below.
-        relative = clamp(signal[k] * scale, f32(1e-3), f32(10))
+        relative = attenuation(signal[k] * scale)
         work[ATTENUATION, k] = relative * constants[WEIGHT, k]
         work[LOG_ATTENUATION, k] = logarithm(relative)
     xx = yy = zz = xy = xz = yz = f32(0)

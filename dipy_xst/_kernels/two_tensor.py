@@ -1,4 +1,4 @@
-"""The constrained two-tensor model at a point on its own: at a seed, in a voxel, or as in the paper.
+"""The constrained two-tensor model at a lone point: at a seed, in a voxel, or as in the paper.
 
 `fit_point` lists the steps: the single tensor, free water, the number of fibres, and the fit of
 that number. `guided_fit` takes the same steps along a path.
@@ -9,7 +9,6 @@ from numpy import float32 as f32
 
 from .elementary import exp_negative
 from .layout import (
-    ABREAST,
     CL,
     DETAILS,
     DIFFUSIVITY_UNIT,
@@ -32,6 +31,7 @@ from .tensor import fit_tensor, has_signal, non_negative, padded_count, store_fi
 from .vectors import (
     TINY,
     clamp,
+    inverse,
     larger,
     moved,
     ratio,
@@ -51,7 +51,7 @@ SMOOTHING = FIRST_MODEL_PARAM + 7
 FREE_WATER = FIRST_MODEL_PARAM + 8
 NOISE = FIRST_MODEL_PARAM + 9
 N_PARAMS = FIRST_MODEL_PARAM + 10
-WORK_ROWS = PAIR_ROWS + ABREAST  # `guided_fit` keeps a row for each path
+WORK_ROWS = PAIR_ROWS
 
 # Shares of the misfit at which a fit stops. A path averages many fits, and needs less of each.
 POINT_TOLERANCE = 2e-5
@@ -87,9 +87,9 @@ def tissue_linearity(cl: float, axial: float, water: float, fade: float) -> floa
     return in_tissue if water > f32(0) else cl
 
 
-def noise_variance(evals: tuple, s0: float, settings: tuple) -> float:
+def noise_variance(evals: tuple, per_s0: float, settings: tuple) -> float:
     """The variance of S/S0."""
-    noise = ratio(settings[NOISE], s0)
+    noise = settings[NOISE] * per_s0
     floor = f32(MODEL_ERROR) * exp_negative(settings[MEAN_B] * evals[2])
     return noise * noise + floor * floor
 
@@ -168,7 +168,7 @@ def fit_point(
     on_path = travelled > f32(0)
     settings = load_settings(params)
     water, fade = free_water(evals, settings)
-    variance = noise_variance(evals, result[DETAILS, S0], settings)
+    variance = noise_variance(evals, inverse(result[DETAILS, S0]), settings)
     n_fibres = int(count_fibres(evals, water, variance, settings[SEED_PLANAR_SHARE], settings))
 
     misfit = f32(0)

@@ -24,6 +24,11 @@ def larger(a: float, b: float) -> float:
     return a if a > b else b
 
 
+def step_above(x: float) -> float:
+    """1 where `x` is positive, and else 0."""
+    return f32(1) if x > f32(0) else f32(0)
+
+
 def dot(a: tuple, b: tuple) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 

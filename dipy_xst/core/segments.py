@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from nibabel.streamlines import ArraySequence
 
+from dipy_xst._kernels import reshaped
+
 Streamlines = Sequence[np.ndarray] | ArraySequence
 
 POINTS_PER_BATCH = 200_000  # bounds the working memory, whatever the size of the tractogram
@@ -47,6 +49,16 @@ def as_sequence(rows: np.ndarray, sizes: np.ndarray) -> ArraySequence:
         sequence._data, sequence._lengths = rows, sizes
         sequence._offsets = np.cumsum(sizes) - sizes
     return sequence
+
+
+def as_rows(points: np.ndarray) -> np.ndarray:
+    """Points of shape (..., 3) as the (N, 3) floats that a kernel takes, with no needless copy."""
+    points = np.asarray(points)
+    if points.shape[-1:] != (3,):
+        raise ValueError(f"points must have shape (..., 3), not {points.shape}")
+    if points.dtype != np.float32:
+        points = points.astype(float, copy=False)
+    return reshaped(points, points.size // 3, 3)
 
 
 def point_batches(streamlines: Streamlines) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:

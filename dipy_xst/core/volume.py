@@ -5,7 +5,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec, voxel_sizes
 
+from dipy_xst._kernels import compiled, reshaped
 from dipy_xst.core.grid import SAME_PLACE, Grid
+from dipy_xst.core.segments import as_rows
 
 FWHM_PER_SIGMA = 2.355
 
@@ -86,27 +88,33 @@ class Volume(_Fields):
 
         Several volumes give a last axis.
         """
-        from scipy import ndimage  # slow to import, and a command's --help does not need it
-
-        indices = np.moveaxis(self.grid.to_voxels(points), -1, 0)
-        volumes = np.moveaxis(self.data, 3, 0) if self.data.ndim == 4 else [self.data]
-        values = [
-            ndimage.map_coordinates(volume, indices, np.float32, order=1, mode="nearest")
-            for volume in volumes
-        ]
-        return np.stack(values, axis=-1) if self.data.ndim == 4 else values[0]
+        data, matrix = self._in_memory_order()
+        image = reshaped(data.astype(np.float32, copy=False), *data.shape[:3], data[0, 0, 0].size)
+        rows = as_rows(points)
+        values = np.empty((len(rows), image.shape[3]), np.float32)
+        compiled("lookup").sample(image, matrix, rows, values)
+        return values.reshape(np.shape(points)[:-1] + data.shape[3:])
 
     def nearest(self, points: np.ndarray) -> np.ndarray:
         """The value of the voxel that holds each of the world `points`; zero outside."""
-        grid = self.grid
+        data, matrix = self._in_memory_order()
         # A point that lies exactly between two voxels goes the same way in the world, whatever
         # the voxel order, because of this nudge in an arbitrary world direction.
-        nudge = SAME_PLACE * grid.voxel_size.min() * np.array([0.83, 0.47, 0.29])
-        cells = grid.to_voxels(points + nudge) + 0.5
-        inside = np.all((cells >= 0) & (cells < grid.shape), axis=-1)
-        values = np.zeros(inside.shape, self.data.dtype)
-        values[inside] = self.data[tuple(cells[inside].astype(np.intp).T)]
-        return values
+        nudge = SAME_PLACE * voxel_sizes(self.affine).min() * np.array([0.83, 0.47, 0.29])
+        matrix[:, 3] += matrix[:, :3] @ nudge + 0.5
+        rows = as_rows(points)
+        voxels = np.empty(len(rows), np.int64)
+        compiled("lookup").locate(data.shape, matrix, rows, voxels)
+        values = data.take(voxels)
+        values[voxels < 0] = 0
+        return values.reshape(np.shape(points)[:-1])
+
+    def _in_memory_order(self) -> tuple[np.ndarray, np.ndarray]:
+        """The voxels, turned if that spares a copy, and the 3 x 4 matrix from the world to them."""
+        data, matrix = self.data, np.linalg.inv(self.affine)[:3]
+        if data.ndim == 3 and data.flags.f_contiguous:
+            data, matrix = data.T, matrix[::-1]
+        return data, np.array(matrix, order="C")
 
     def blurred(self, resolution: float) -> "Volume":
         """Smoothed from its own voxel size to `resolution` mm, a full width at half maximum."""

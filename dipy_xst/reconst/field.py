@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dipy_xst._kernels import compiled, declared, layout
+from dipy_xst._kernels import compiled, declared, layout, reshaped
 
 Interpolation = Literal["nearest", "trilinear", "spline", "smoothing_spline"]
 
@@ -76,8 +76,7 @@ class FibreField:
             raise ValueError(f"the kernel {kernel}.py needs {n_params} params, not {len(params)}")
         self.name, self.kernel = kernel, compiled(f"{kernel}_entry")
         self.values = values
-        # Pythran takes a reshaped array for a strided view.
-        self._runs = np.ndarray((*values.shape[:2], values[0, 0].size), np.float32, values.data)
+        self._runs = reshaped(values, *values.shape[:2], values[0, 0].size)
         self._made_from = (kernel, values, constants, params, interpolation, origin)
         self.control = np.zeros(layout.CONTROL_SLOTS, dtype=np.float32)
         self.control[layout.INTERPOLATION] = INTERPOLATIONS[interpolation]

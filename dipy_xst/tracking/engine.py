@@ -131,7 +131,7 @@ class Engine:
 
     def _arguments(self) -> tuple[np.ndarray, ...]:
         """Those of the kernel that stay the same, with scratch space for this thread."""
-        paths = aligned_zeros(layout.PATHS_ROWS, layout.ABREAST)
+        paths = aligned_zeros(layout.CHANNELS + self.field.values.shape[3], layout.ABREAST)
         progress = np.zeros((layout.PROGRESS_ROWS, layout.ABREAST), dtype=np.int64)
         return (*self.field.arguments(self._control), paths, progress, self.mask)
 
