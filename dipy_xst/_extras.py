@@ -1,6 +1,7 @@
 """Optional dependencies, and the error that says how to install one."""
 
 import importlib.util
+from pathlib import Path
 
 # For each extra of pyproject.toml: the modules that its features import, and their requirements.
 _CST = {"nilearn": "nilearn>=0.14,<0.15", "jinja2": "jinja2>=3.1"}
@@ -17,7 +18,6 @@ EXTRAS = {
         "bids": "pybids>=0.18",
         "distributed": "dask[distributed]>=2024.8",
         "psutil": "psutil>=5.8",
-        "threadpoolctl": "threadpoolctl>=3.1",
     },
 }
 
@@ -37,3 +37,11 @@ def require(extra: str, purpose: str) -> None:
         raise MissingExtraError(
             f"{purpose} needs the '{extra}' extra of dipy_xst: pip install {' '.join(missing)}"
         )
+
+
+def package_file(package: str, name: str) -> Path:
+    """A file that an installed package ships, found without the time that importing it takes."""
+    spec = importlib.util.find_spec(package)
+    if spec is None or spec.origin is None:
+        raise MissingExtraError(f"{package} is not installed")
+    return Path(spec.origin).parent / name

@@ -4,13 +4,12 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
-from dipy.align.imwarp import SymmetricDiffeomorphicRegistration
-from dipy.align.metrics import CCMetric
 from dipy.align.transforms import AffineTransform3D
 from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage, optimize
 from scipy.spatial.transform import Rotation
 
+from dipy_xst.align import syn
 from dipy_xst.align.abnormal import Abnormal, find_abnormal
 from dipy_xst.align.anatomy import Anatomy
 from dipy_xst.align.contrast import GREY, blurred_template, scan_contrast
@@ -18,6 +17,7 @@ from dipy_xst.align.mass_effect import Push, estimate_push
 from dipy_xst.align.similarity import correlation, detail_correlation, optimise
 from dipy_xst.align.template_map import MIN_MATCH, SIDES, TemplateMap
 from dipy_xst.core import Grid, Volume
+from dipy_xst.tracking.threads import thread_count
 
 TEMPLATE_BOX = np.array([[-82.0, -116.0, -66.0], [82.0, 84.0, 94.0]])  # MNI mm
 SEARCH_SPACING, AFFINE_SPACING, WARP_SPACING = 10.0, 4.0, 2.5  # mm
@@ -26,7 +26,6 @@ SEARCH_YAWS = (-30, 0, 30)  # degrees
 SEARCH_HEIGHTS = (-30, -15, 0, 15, 30)  # mm: a scan may miss the top or the bottom of the brain
 SEARCH_FINALISTS = 3
 TYPICAL_SCALE = 0.9  # the template is larger than most adult brains
-WARP_ITERATIONS = [30, 20, 8]
 OUTLINE_BLUR = 20.0  # mm: what is still bright after this lies well inside the brain
 
 
@@ -85,25 +84,17 @@ def _refine(level: _Level, linear: np.ndarray) -> np.ndarray:
 
 
 def _warp(
-    level: _Level, linear: np.ndarray, *, mirrored: bool = False
+    level: _Level, linear: np.ndarray, threads: int, *, mirrored: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """Displacements from the template to the aligned scan, and back."""
     scan, known = level.aligned(linear)
     if mirrored:
         # The grid is symmetric. The healthy side is a better guess at this brain than the template.
         scan, known = np.where(known, scan, scan[::-1]), known | known[::-1]
-    registration = SymmetricDiffeomorphicRegistration(
-        CCMetric(3, sigma_diff=2.0, radius=3), level_iters=WARP_ITERATIONS, inv_iter=5
-    )
-    registration.verbosity = 0
     # Where the scan is unknown the template stands in for it, and so pulls nowhere.
-    mapping = registration.optimize(
-        level.template,
-        np.where(known, scan, level.template),
-        static_grid2world=level.affine,
-        moving_grid2world=level.affine,
+    return syn.register(
+        level.template, np.where(known, scan, level.template), level.affine, threads
     )
-    return mapping.get_forward_field(), mapping.get_backward_field()
 
 
 def _match(level: _Level, linear: np.ndarray) -> dict[str, float]:
@@ -117,6 +108,12 @@ def _match(level: _Level, linear: np.ndarray) -> dict[str, float]:
     }
 
 
+def load_template() -> None:
+    """Read the template, and blur it as every registration does."""
+    for spacing in (SEARCH_SPACING, AFFINE_SPACING, WARP_SPACING):
+        blurred_template(spacing)
+
+
 def register_template(
     fa: np.ndarray,
     md: np.ndarray,
@@ -127,6 +124,7 @@ def register_template(
     ignore: np.ndarray | None = None,
     directions: np.ndarray | None = None,
     oedema: np.ndarray | None = None,
+    nbr_threads: int = 0,
 ) -> TemplateMap:
     """Register the MNI152 template to a scan. Needs the ``cst`` extra.
 
@@ -147,13 +145,15 @@ def register_template(
         is ignored, and leaves out oedema and any other mass that it finds.
     oedema : ndarray of bool, shape (x, y, z), optional
         Voxels that are known to be oedema, and so push nothing. More of it may be found.
+    nbr_threads : int
+        0 uses every core. The result does not depend on it.
 
     Returns
     -------
     TemplateMap
         Look at its `match` before trusting it.
     """
-    mask = np.asarray(mask, bool)
+    mask, threads = np.asarray(mask, bool), thread_count(nbr_threads)
     ignore = np.zeros(fa.shape, bool) if ignore is None else np.asarray(ignore, bool)
     if not fa.shape == md.shape == signal.shape == mask.shape == ignore.shape or fa.ndim != 3:
         raise ValueError("fa, md, signal, mask and ignore must be 3D arrays of one shape")
@@ -169,11 +169,11 @@ def register_template(
         anatomy = Anatomy(fa, md, signal, directions, mask, scan.grid, linear)
         drawn = np.zeros(fa.shape, bool) if oedema is None else np.asarray(oedema, bool)
         if (found := find_abnormal(ignore & ~drawn, drawn, anatomy)).anywhere.any():
-            return _register_around(found, anatomy)
-    return TemplateMap(linear, *_warp(fine, linear), fine.affine, match)
+            return _register_around(found, anatomy, threads)
+    return TemplateMap(linear, *_warp(fine, linear, threads), fine.affine, match)
 
 
-def _register_around(found: Abnormal, anatomy: Anatomy) -> TemplateMap:
+def _register_around(found: Abnormal, anatomy: Anatomy, threads: int) -> TemplateMap:
     """Undo the lesions' push, register what is left, and put the push back."""
     unknown = anatomy.volume(ndimage.binary_dilation(found.anywhere))
     known = anatomy.mask & ~found.anywhere
@@ -183,7 +183,7 @@ def _register_around(found: Abnormal, anatomy: Anatomy) -> TemplateMap:
     if found.cores.any():
         medium.push = fine.push = estimate_push(found.cores, replace(anatomy, linear=linear))
         linear = _refine(medium, linear)
-    warp, inverse_warp = _warp(fine, linear, mirrored=True)
+    warp, inverse_warp = _warp(fine, linear, threads, mirrored=True)
     plain = TemplateMap(
         linear, warp, inverse_warp, fine.affine, _match(fine, linear),
         oedema=found.oedema, undrawn=found.undrawn,

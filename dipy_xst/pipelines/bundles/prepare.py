@@ -11,6 +11,7 @@ from dipy_xst.align import Corrections, PreparedScan, register_template
 from dipy_xst.align.anatomical import ScanLikeT1
 from dipy_xst.align.contrast import scan_contrast
 from dipy_xst.align.prepared import Corrected
+from dipy_xst.align.template import load_template
 from dipy_xst.bundles import BundleOptions, Drawings
 from dipy_xst.bundles.extraction import DEFAULT_OPTIONS
 from dipy_xst.core import Region, Scan, Volume
@@ -22,7 +23,7 @@ from dipy_xst.pipelines.bundles.placing import place_inputs
 from dipy_xst.pipelines.bundles.stages import Stages
 from dipy_xst.reconst import SingleTensorModel
 from dipy_xst.segment import brain_mask
-from dipy_xst.tracking.threads import thread_count
+from dipy_xst.tracking.threads import meanwhile, one_blas_thread, thread_count
 
 logger = logging.getLogger(__name__)
 
@@ -44,7 +45,7 @@ def prepare_scan(dwi: str | Path, *, options: BundleOptions = DEFAULT_OPTIONS) -
     PreparedScan
     """
     require("cst", "Preparing a scan")
-    with as_files(dwi, options) as files:
+    with one_blas_thread(), as_files(dwi, options) as files:
         inputs = files.read([], regions={}, exclude=())
         return prepare(inputs, files.options, earlier_scan(options.prepared))[0]
 
@@ -66,7 +67,8 @@ def prepare(
 ) -> tuple[PreparedScan, Drawings]:
     """The prepared scan, and what the user drew in its space."""
     stages = Stages(earlier)
-    maps, corrections, t1_to_scan, drawings = correct(inputs, options, stages)
+    with meanwhile(load_template, thread_count(options.nbr_threads)):
+        maps, corrections, t1_to_scan, drawings = correct(inputs, options, stages)
     grid = maps.scan.grid
     ignore = Region.of(drawings.lesion).centres_on(grid) if drawings.lesion else None
     oedema = drawings.oedema.centres_on(grid) if drawings.oedema else None
@@ -77,6 +79,7 @@ def prepare(
         template = register_template(
             maps.fa, maps.md, maps.signal, maps.mask, grid.affine,
             ignore=ignore, directions=maps.directions, oedema=oedema,
+            nbr_threads=options.nbr_threads,
         )  # fmt: skip
     prepared = PreparedScan(
         *maps, corrections.motion_mm, "motion" in corrections.made,
