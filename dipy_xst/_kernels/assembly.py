@@ -75,3 +75,21 @@ def join(
             if values.shape[0] > 0:
                 store(values, out, 0, load(path, row, FRACTION))
             out += 1
+
+
+# pythran export nearest_ranks(float64[:,:] order(C) or float32[:,:] order(C), int64[:],
+#                              float64[:,:] order(C), int64[:])
+def nearest_ranks(
+    points: np.ndarray, sizes: np.ndarray, targets: np.ndarray, ranks: np.ndarray
+) -> None:
+    """For each line of `sizes` points, the index in it of the first nearest to any of `targets`."""
+    first = 0
+    for line in range(sizes.shape[0]):
+        least = 1e300
+        for rank in range(sizes[line]):
+            for target in range(targets.shape[0]):
+                gap = moved(load(targets, target, 0), -1.0, load(points, first + rank, 0))
+                if dot(gap, gap) < least:
+                    least = dot(gap, gap)
+                    ranks[line] = rank
+        first += sizes[line]

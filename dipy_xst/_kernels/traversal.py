@@ -55,8 +55,8 @@ def _record(visits: np.ndarray, mm: np.ndarray, count: int, key: int, length: fl
     return count + 1
 
 
-# pythran export traverse(float64[:,:] order(C), int64[:], float64[:,:] order(C), (int, int, int),
-#                         bool[:], int64[:], float64[:])
+# pythran export traverse(float64[:,:] order(C) or float32[:,:] order(C), int64[:],
+#                         float64[:,:] order(C), (int, int, int), bool[:], int64[:], float64[:])
 def traverse(
     points: np.ndarray,
     sizes: np.ndarray,

@@ -8,10 +8,11 @@ from scipy.ndimage import map_coordinates
 
 from dipy_xst.analysis.density import streamline_lengths
 from dipy_xst.analysis.slices import world_axis
-from dipy_xst.core.segments import Streamlines
+from dipy_xst.core import Volume
+from dipy_xst.core.segments import Streamlines, as_sequence, packed, point_batches
 from dipy_xst.core.visits import as_volume, on_grid, to_cells, voxel_visits
 
-MAX_NODES = 1000
+NODES, MAX_NODES = 100, 1000
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def tract_profile(
     values: np.ndarray,
     affine: np.ndarray,
     *,
-    n_points: int = 100,
+    n_points: int = NODES,
     axis: str | None = None,
     oriented: bool = False,
 ) -> Profile:
@@ -70,12 +71,19 @@ def tract_profile(
     """
     if not 2 <= n_points <= MAX_NODES:
         raise ValueError(f"A profile needs 2 to {MAX_NODES} points, not {n_points}")
-    values = as_volume(values, "map", float)
-    nodes = _nodes(streamlines, n_points)
+    volume = Volume(as_volume(values, "map", float), affine)
+    nodes = equal_nodes(streamlines, n_points)
     if not oriented:
         _orient(nodes, axis)
-    cells = to_cells(nodes, affine)
-    samples = map_coordinates(values, np.moveaxis(cells - 0.5, -1, 0), order=1, mode="nearest")
+    return profile_at(nodes, volume)
+
+
+def profile_at(nodes: np.ndarray, volume: Volume) -> Profile:
+    """The profile of a map at the `equal_nodes` of streamlines that all run the same way."""
+    values, cells = volume.data, to_cells(nodes, volume.affine)
+    samples = map_coordinates(
+        values, np.moveaxis(cells - 0.5, -1, 0), float, order=1, mode="nearest"
+    )
     valid = on_grid(cells, values.shape) & np.isfinite(samples)
     samples[~valid] = 0
     count = valid.sum(axis=0)
@@ -83,7 +91,7 @@ def tract_profile(
         mean = samples.sum(axis=0) / count
         sd = np.sqrt(np.sum(valid * (samples - mean) ** 2, axis=0) / count)
         centre = nodes.sum(axis=0) / len(nodes)
-    return Profile(np.linspace(0, 100, n_points), mean, sd, count, centre)
+    return Profile(np.linspace(0, 100, nodes.shape[1]), mean, sd, count, centre)
 
 
 def tract_mean(streamlines: Streamlines, values: np.ndarray, affine: np.ndarray) -> float:
@@ -98,13 +106,14 @@ def tract_mean(streamlines: Streamlines, values: np.ndarray, affine: np.ndarray)
     return float(weighted / total) if total else np.nan
 
 
-def _nodes(streamlines: Streamlines, n_points: int) -> np.ndarray:
-    """Equally spaced points, shape (streamlines, n_points, 3)."""
-    lengths = streamline_lengths(streamlines)
-    nodes = np.empty((np.count_nonzero(lengths), n_points, 3))
-    for row, index in enumerate(np.flatnonzero(lengths).tolist()):
-        nodes[row] = set_number_of_points(np.array(streamlines[index], float), nb_points=n_points)
-    return nodes
+def equal_nodes(streamlines: Streamlines, n_points: int = NODES) -> np.ndarray:
+    """Equally spaced points of each streamline that has a length: (streamlines, n_points, 3)."""
+    nodes = [np.zeros((0, 3))]
+    for _, points, sizes in point_batches(streamlines):
+        lines = as_sequence(points.astype(float), sizes)
+        if (has_length := streamline_lengths(lines) > 0).any():
+            nodes.append(packed(set_number_of_points(lines[has_length], nb_points=n_points))[0])
+    return np.concatenate(nodes).reshape(-1, n_points, 3)
 
 
 def _orient(nodes: np.ndarray, axis: str | None) -> None:

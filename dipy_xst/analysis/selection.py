@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from nibabel.streamlines import Tractogram
+from nibabel.streamlines import ArraySequence, Tractogram
 
 from dipy_xst.analysis.density import density_map, streamline_lengths
 from dipy_xst.core import Region, VolumeLike
-from dipy_xst.core.segments import Streamlines, endpoints
+from dipy_xst.core.segments import Streamlines, as_sequence, endpoints, packed
 from dipy_xst.core.visits import as_volume
 
 LENGTH_ROUNDING_MM = 1e-3  # a streamline of exactly the limit passes, in float32 too
@@ -159,9 +159,14 @@ def _confident(tractogram: Tractogram, minimum: float) -> np.ndarray:
 
 def subset(tractogram: Tractogram, keep: np.ndarray) -> Tractogram:
     """A compact copy: nibabel's own indexing gives a view of every original point."""
+
+    def compact(sequence: ArraySequence) -> ArraySequence:
+        rows, sizes = packed(sequence[keep])
+        return as_sequence(rows if rows.base is None else rows.copy(), sizes)
+
     return Tractogram(
-        tractogram.streamlines[keep].copy(),
+        compact(tractogram.streamlines),
         {name: values[keep] for name, values in tractogram.data_per_streamline.items()},
-        {name: values[keep].copy() for name, values in tractogram.data_per_point.items()},
+        {name: compact(values) for name, values in tractogram.data_per_point.items()},
         affine_to_rasmm=np.eye(4),
     )

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from dipy_xst.core import Grid, Volume
+from dipy_xst.core.segments import norms
 
 BLUR = 2.7  # mm, the standard deviation within which streamlines count as neighbours
 CELL = 2.0  # mm
@@ -32,7 +33,7 @@ def point_support(points: np.ndarray, sizes: np.ndarray, progress: np.ndarray) -
     """
     if len(points) == 0:
         return np.zeros(0)
-    steps = np.linalg.norm(np.diff(points, axis=0, append=points[-1:]), axis=1)
+    steps = norms(np.diff(points, axis=0, append=points[-1:]))
     steps[np.cumsum(sizes) - 1] = 0
     grid = Grid.around(points, CELL, margin=2 * BLUR)
     cells = np.ravel_multi_index(tuple(np.rint(grid.to_voxels(points)).astype(int).T), grid.shape)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from nibabel.streamlines import Tractogram
 
+from dipy_xst._kernels import compiled
 from dipy_xst.align import TemplateMap
 from dipy_xst.bundles.definition import MIDLINE_SLACK, Bundle
 from dipy_xst.core import Region
-from dipy_xst.core.segments import as_sequence, expand
+from dipy_xst.core.segments import as_rows, as_sequence, expand, norms, packed
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Course:
         owner, rank = expand(sizes)
         firsts = np.cumsum(sizes) - sizes
         rows = firsts[owner] + np.where(backwards[owner], sizes[owner] - 1 - rank, rank)
-        level, points = np.where(backwards, sizes - 1 - level, level), points[rows]
+        level, points = np.where(backwards, sizes - 1 - level, level), points.take(rows, axis=0)
         in_template = self.template.to_template(points)
 
         def first_where(holds: np.ndarray) -> np.ndarray:
@@ -55,7 +56,7 @@ class Course:
             at_end = self.joined(bundle.ends).contains(points) & (rank > level[owner])
             beyond = ~at_end & ~self._inside(bundle.trim.end, points, in_template)
             leaves = first_where(beyond & (rank > first_where(at_end)[owner]))
-            steps = np.linalg.norm(np.diff(points, axis=0, prepend=points[:1]), axis=1)
+            steps = norms(np.diff(points, axis=0, prepend=points[:1]))
             passing = np.bincount(owner, steps * (rank > leaves[owner])) > bundle.trim.overshoot
             end = np.where(passing, sizes, leaves)
         kept = (rank >= first[owner]) & (rank < end[owner])
@@ -90,26 +91,28 @@ def centres(regions: Mapping[str, Region], names: Sequence[str]) -> np.ndarray:
 
 def flat(lines: Tractogram) -> tuple[np.ndarray, np.ndarray]:
     """All the points of a tractogram end to end, and the size of each streamline."""
-    return lines.streamlines.get_data().reshape(-1, 3), lines.streamlines._lengths.astype(int)
+    points, sizes = packed(lines.streamlines)
+    return points.reshape(-1, 3), sizes
 
 
 def nearest_indices(points: np.ndarray, sizes: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """The index of each streamline's point that is nearest to any of the (N, 3) `targets`."""
-    if not len(sizes) or not len(targets):
-        return np.zeros(len(sizes), int)
-    owner, rank = expand(sizes)
-    firsts = np.cumsum(sizes) - sizes
-    gaps = np.min([np.linalg.norm(points - target, axis=1) for target in targets], axis=0)
-    nearest = gaps == np.minimum.reduceat(gaps, firsts)[owner]
-    return np.minimum.reduceat(np.where(nearest, rank, sizes[owner]), firsts)
+    ranks = np.zeros(len(sizes), np.int64)
+    if len(sizes) and len(targets):
+        ends = as_rows(np.asarray(targets, float))
+        compiled("assembly").nearest_ranks(as_rows(points), np.array(sizes, np.int64), ends, ranks)
+    return ranks
 
 
 def take_points(lines: Tractogram, rows: np.ndarray, sizes: np.ndarray) -> Tractogram:
     """The same streamlines, made of these `rows` of their points, with their values."""
     return Tractogram(
-        as_sequence(lines.streamlines.get_data()[rows], sizes),
+        as_sequence(flat(lines)[0].take(rows, axis=0), sizes),
         # Why each end stopped no longer holds once streamlines are turned and cut.
         {k: v for k, v in lines.data_per_streamline.items() if k != "stop_reasons"},
-        {k: as_sequence(v.get_data()[rows], sizes) for k, v in lines.data_per_point.items()},
+        {
+            k: as_sequence(packed(v)[0].take(rows, axis=0), sizes)
+            for k, v in lines.data_per_point.items()
+        },
         affine_to_rasmm=np.eye(4),
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from dipy_xst.analysis import density_map, dice
 from dipy_xst.core import Grid
-from dipy_xst.core.segments import Streamlines
+from dipy_xst.core.segments import Streamlines, point_batches
 
 CELL = 2.0  # mm
 POOR, NOT_FOUND, NOT_COVERED = "poor", "not found", "not covered"
@@ -16,7 +16,9 @@ def repeatability(first: Streamlines, second: Streamlines) -> float:
     """The Dice overlap of the cells that two estimates visit; 0 if either is empty."""
     if not len(first) or not len(second):
         return 0.0
-    grid = Grid.around(np.concatenate([*first, *second]), CELL)
+    grid = Grid.around(
+        np.concatenate([p for lines in (first, second) for _, p, _ in point_batches(lines)]), CELL
+    )
     return dice(*(density_map(lines, grid.affine, grid.shape) for lines in (first, second)))
 
 

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from dipy_xst.bundles.course import Course, centres, nearest_indices
 from dipy_xst.core import Region
-from dipy_xst.core.segments import expand
+from dipy_xst.core.segments import expand, norms
 from dipy_xst.tracking import DiscardReason, Tracker, Tracks
 
 SHORTEST = 10.0  # mm, of a limb
@@ -75,7 +75,7 @@ def _places(
     """
     points, sizes = tracks.points, tracks.sizes
     firsts, owner = np.cumsum(sizes) - sizes, expand(sizes)[0]
-    along = np.cumsum(np.linalg.norm(np.diff(points, axis=0, prepend=points[:1]), axis=1))
+    along = np.cumsum(norms(np.diff(points, axis=0, prepend=points[:1])))
     rows = np.flatnonzero(chosen[owner])
     rows = rows[zone.contains(points[rows])]
     anchors = (firsts + nearest_indices(points, sizes, anchor))[owner[rows]]

@@ -1,7 +1,5 @@
 """The rows and profiles of a tract's parts."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import ndimage
 
@@ -9,6 +7,7 @@ from dipy_xst import analysis
 from dipy_xst.align import PreparedScan
 from dipy_xst.analysis.lesion import near_lesion
 from dipy_xst.analysis.margin import NEAR_RANK
+from dipy_xst.analysis.profiles import equal_nodes, profile_at
 from dipy_xst.bundles.course import centres, flat, nearest_indices
 from dipy_xst.bundles.definition import OTHER, WHOLE
 from dipy_xst.bundles.extraction import Tract
@@ -16,6 +15,7 @@ from dipy_xst.bundles.margins import margin_row
 from dipy_xst.bundles.names import Key
 from dipy_xst.bundles.stumps import STOP_DISTANCE
 from dipy_xst.core import Volume
+from dipy_xst.core.segments import as_sequence, expand
 
 Row = dict[str, float]
 Profiles = dict[str, analysis.Profile]  # by map
@@ -85,31 +85,30 @@ def _behind(tract: Tract, part: str, region: str, prepared: PreparedScan) -> flo
     return round(float(np.sort(fronts)[NEAR_RANK - 1]), 2)
 
 
-def profile_parts(tracts: Sequence[Tract], prepared: PreparedScan) -> dict[Key, Profiles]:
+def depth_map(prepared: PreparedScan) -> Volume:
+    """How far, in mm, each voxel lies below the surface of the brain's mask."""
+    depth = ndimage.distance_transform_edt(np.pad(prepared.mask, 1), prepared.grid.voxel_size)
+    return prepared.volume(depth[1:-1, 1:-1, 1:-1].astype(np.float32))
+
+
+def profile_parts(tract: Tract, prepared: PreparedScan, depth: Volume) -> dict[Key, Profiles]:
     """Each part's profiles, from its start to the brain's rim, so that they compare."""
-    padded = np.pad(prepared.mask, 1)
-    depth = ndimage.distance_transform_edt(padded, sampling=prepared.grid.voxel_size)
-    depth = prepared.volume(depth[1:-1, 1:-1, 1:-1])
-    profiles = {}
-    for tract in tracts:
-        start = centres(tract.regions, [tract.bundle.start])
-        for part in (WHOLE, *tract.bundle.parts):
-            levels = nearest_indices(*flat(tract.parts[part]), start)
-            pairs = zip(tract.parts[part].streamlines, levels, strict=True)
-            lines = _without_rim([line[level:] for line, level in pairs], depth)
-            profiles[tract.key(part)] = {
-                name: analysis.tract_profile(lines, *volume, oriented=True)
-                for name, volume in _maps(prepared).items()
-            }
+    start, profiles = centres(tract.regions, [tract.bundle.start]), {}
+    for part in (WHOLE, *tract.bundle.parts):
+        points, sizes = flat(tract.parts[part])
+        owner, rank = expand(sizes)
+        levels = nearest_indices(points, sizes, start)
+        # A streamline ends at its last deep point, unless it has none.
+        ends, deep = sizes.copy(), (depth.sample(points) >= RIM) & (rank >= levels[owner])
+        ends[owner[deep]] = 0
+        np.maximum.at(ends, owner[deep], rank[deep] + 1)
+        kept = (rank >= levels[owner]) & (rank < ends[owner])
+        nodes = equal_nodes(as_sequence(points.compress(kept, axis=0), ends - levels))
+        profiles[tract.key(part)] = {
+            name: profile_at(nodes, volume) for name, volume in _maps(prepared).items()
+        }
     return profiles
 
 
 def _maps(prepared: PreparedScan) -> dict[str, Volume]:
     return {"fa": prepared.volume(prepared.fa), "md": prepared.volume(prepared.md)}
-
-
-def _without_rim(lines: list[np.ndarray], depth: Volume) -> list[np.ndarray]:
-    if not lines:
-        return []
-    deep = np.split(depth.sample(np.concatenate(lines)) >= RIM, np.cumsum(list(map(len, lines))))
-    return [line[: len(line) - d[::-1].argmax()] for line, d in zip(lines, deep, strict=False)]

@@ -1,11 +1,11 @@
 """Drawing many possible streamlines of a bundle, from both of its ends and for each part."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
-from nibabel.streamlines import Tractogram
+from nibabel.streamlines import ArraySequence, Tractogram
 
 from dipy_xst.align import PreparedScan
 from dipy_xst.bundles.course import Course
@@ -14,6 +14,7 @@ from dipy_xst.bundles.hairpins import track_hairpins
 from dipy_xst.bundles.options import BundleOptions
 from dipy_xst.bundles.strays import groups_of
 from dipy_xst.core import Region
+from dipy_xst.core.segments import as_sequence, packed
 from dipy_xst.denoise import denoise
 from dipy_xst.reconst import estimate_noise
 from dipy_xst.tracking import Tracker, Tracks, seeds_in
@@ -206,11 +207,8 @@ class _Drawer:
         return np.bincount(groups, minlength=1 + len(self.course.bundle.parts))
 
     def sample(self) -> Sample:
-        lines, *others = [draw.lines for draw in self._draws if len(draw.lines)] or [
-            self._draws[0].lines
-        ]
-        for other in others:
-            lines.extend(other)
+        found = [draw.lines for draw in self._draws if len(draw.lines)]
+        lines = _end_to_end(found) if found else self._draws[0].lines
         joins, wanted, groups, copies, first_round = (
             np.concatenate([getattr(draw, name) for draw in self._draws])
             for name in ("joins", "wanted", "groups", "copies", "first_round")
@@ -218,3 +216,17 @@ class _Drawer:
         tracks = Tracks.concatenate([draw.tracks for draw in self._draws])
         first_seeds = sum(draw.first_seeds for draw in self._draws)
         return Sample(tracks, lines, joins, wanted, groups, copies, first_round, first_seeds)
+
+
+def _end_to_end(tractograms: Sequence[Tractogram]) -> Tractogram:
+    """They have values for each point alone. nibabel's `extend` copies a line at a time."""
+
+    def joined(sequences: Iterable[ArraySequence]) -> ArraySequence:
+        return as_sequence(*map(np.concatenate, zip(*map(packed, sequences), strict=True)))
+
+    names = tractograms[0].data_per_point
+    return Tractogram(
+        joined(each.streamlines for each in tractograms),
+        data_per_point={n: joined(each.data_per_point[n] for each in tractograms) for n in names},
+        affine_to_rasmm=np.eye(4),
+    )

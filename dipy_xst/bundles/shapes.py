@@ -11,6 +11,8 @@ from dipy_xst.align.contrast import blurred_template
 from dipy_xst.align.template import TEMPLATE_BOX
 from dipy_xst.align.template_map import TemplateMap
 from dipy_xst.core import Grid, Volume
+from dipy_xst.core.grid import within
+from dipy_xst.core.segments import norms
 
 Point = tuple[float, float, float]
 Range = tuple[float, float]
@@ -51,7 +53,7 @@ class Shape:
         """Whether each MNI point is inside, on the left (-1), the right (1) or both sides (0)."""
         points = points * [sign or 1, 1, 1]
         low, high = self._box()
-        inside = np.all((points >= low) & (points <= high), axis=1)
+        inside = within(points, low, high)
         if not self.path:
             return inside
         inside &= (points[:, 0] > 0) | (sign == 0)
@@ -62,7 +64,7 @@ class Shape:
         for start, end in zip(path, [*path[1:], path[-1]], strict=True):
             offsets, axis = (points - start) * counted, (end - start) * counted
             along = np.clip(offsets @ axis / max(axis @ axis, 1e-12), 0, 1)
-            near |= np.linalg.norm(offsets - along[:, None] * axis, axis=1) <= self.radius
+            near |= norms(offsets - along[:, None] * axis) <= self.radius
         inside[inside] = near
         return inside
 

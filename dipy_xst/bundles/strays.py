@@ -5,7 +5,7 @@ from nibabel.streamlines import Tractogram
 
 from dipy_xst.analysis.support import point_support
 from dipy_xst.bundles.course import Course, flat, take_points
-from dipy_xst.core.segments import expand
+from dipy_xst.core.segments import expand, norms
 
 MIN_SUPPORT = 0.12  # of the typical density, all along a streamline that is kept
 FRINGE_SUPPORT = 0.02  # the same for the fringe, which only widens a margin's range
@@ -33,9 +33,11 @@ def judge(lines: Tractogram, groups: np.ndarray, course: Course) -> tuple[Tracto
     support = np.zeros(len(points))
     for group in np.unique(groups):
         own = groups[owner] == group
-        support[own] = point_support(points[own], sizes[groups == group], progress[own])
+        support[own] = point_support(
+            points.compress(own, axis=0), sizes[groups == group], progress[own]
+        )
     firsts = np.cumsum(sizes) - sizes
-    at_tip = np.linalg.norm(points - points[firsts + sizes - 1][owner], axis=1) < TIP
+    at_tip = norms(points - points[firsts + sizes - 1].repeat(sizes, axis=0)) < TIP
     least = np.minimum.reduceat(np.where((progress < 0) | at_tip, 1, support), firsts)
     astray = (progress < 0) & (support < MIN_SUPPORT)
     first = np.maximum.reduceat(np.where(astray, rank + 1, 0), firsts)

@@ -6,10 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from nibabel.affines import apply_affine
 from nibabel.orientations import aff2axcodes
+from numpy.typing import ArrayLike
 
 from dipy_xst.core.limits import MAX_AXIS, MAX_VOXELS, check_limit
 
 SAME_PLACE = 1e-3  # voxels
+
+
+def within(points: np.ndarray, low: ArrayLike, high: ArrayLike) -> np.ndarray:
+    """Whether each of `points`, of shape (..., 3), lies in a box or on its faces."""
+    inside = (points >= np.asarray(low)) & (points <= np.asarray(high))
+    return inside[..., 0] & inside[..., 1] & inside[..., 2]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +72,8 @@ class Grid:
     @classmethod
     def around(cls, points: np.ndarray, spacing: float, margin: float = 0.0) -> "Grid":
         """An RAS grid of `spacing` mm, centred on the box `margin` mm outside world `points`."""
-        low, high = np.min(points, axis=0) - margin, np.max(points, axis=0) + margin
+        axes = np.transpose(points).copy()  # numpy is slow to reduce across short rows
+        low, high = axes.min(axis=1) - margin, axes.max(axis=1) + margin
         # The allowance keeps a box that is a whole number of voxels wide from hanging on rounding.
         shape = np.ceil((high - low) / spacing - SAME_PLACE) + 1
         affine = np.diag([spacing, spacing, spacing, 1.0])
@@ -82,8 +90,7 @@ class Grid:
 
     def contains(self, points: np.ndarray) -> np.ndarray:
         """Whether each of the world `points` lies in a voxel."""
-        cells = self.to_voxels(points) + 0.5
-        return np.all((cells >= 0) & (cells <= self.shape), axis=-1)
+        return within(self.to_voxels(points) + 0.5, (0, 0, 0), self.shape)
 
     @property
     def voxel_size(self) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Streamlines as straight segments, so that no measure depends on the spacing of their points."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -22,17 +23,17 @@ class Segments(NamedTuple):
 
     @property
     def lengths(self) -> np.ndarray:
-        return np.linalg.norm(self.stop - self.start, axis=1)
+        return norms(self.stop - self.start)
 
     def where(self, keep: np.ndarray) -> "Segments":
-        return Segments(self.start[keep], self.stop[keep], self.owner[keep])
+        return Segments(*(array.compress(keep, axis=0) for array in self))
 
     def subdivided(self, longest: float) -> "Segments":
         """The same path, in pieces of at most `longest` mm."""
         counts = np.maximum(np.ceil(self.lengths / longest), 1).astype(int)
         parent, rank = expand(counts)
-        step = ((self.stop - self.start) / counts[:, None])[parent]
-        start = self.start[parent] + rank[:, None] * step
+        step = ((self.stop - self.start) / counts[:, None]).repeat(counts, axis=0)
+        start = self.start.repeat(counts, axis=0) + rank[:, None] * step
         return Segments(start, start + step, self.owner[parent])
 
 
@@ -61,28 +62,40 @@ def as_rows(points: np.ndarray) -> np.ndarray:
     return reshaped(points, points.size // 3, 3)
 
 
+def norms(vectors: np.ndarray) -> np.ndarray:
+    """The length of each row. `np.linalg.norm` is several times slower on short rows."""
+    return np.sqrt(np.einsum("...i,...i", vectors, vectors))
+
+
+def packed(sequence: ArraySequence) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of `sequence` end to end, with no copy if they lie so already, and its sizes."""
+    sizes = np.asarray(sequence._lengths, np.int64)
+    shifts = np.asarray(sequence._offsets, np.int64) - (np.cumsum(sizes) - sizes)
+    if not len(sizes) or not np.ptp(shifts):
+        return sequence._data[shifts.max(initial=0) :][: sizes.sum()], sizes
+    return sequence._data.take(shifts.repeat(sizes) + np.arange(sizes.sum()), axis=0), sizes
+
+
 def point_batches(streamlines: Streamlines) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """Yield whole streamlines in batches: the index of the first, all points, and the sizes."""
-    packed = streamlines if isinstance(streamlines, ArraySequence) else None
-    sizes = np.array(list(map(len, streamlines)) if packed is None else packed._lengths, np.int64)
+    known = streamlines._lengths if isinstance(streamlines, ArraySequence) else None
+    sizes = np.array(list(map(len, streamlines)) if known is None else known, np.int64)
     if not sizes.all():
         raise ValueError("A streamline has no points")
-    starts = np.cumsum(sizes) - sizes
-    in_place = packed is not None and np.array_equal(packed._offsets, starts)
-    _, firsts, counts = np.unique(starts // POINTS_PER_BATCH, return_index=True, return_counts=True)
-    for first, end in zip(firsts, firsts + counts, strict=True):
-        if packed is not None and in_place:
-            points = packed._data[starts[first] : starts[end - 1] + sizes[end - 1]]
-        else:
-            points = np.concatenate(list(streamlines[first:end]))
+    batch = (np.cumsum(sizes) - sizes) // POINTS_PER_BATCH
+    firsts = np.flatnonzero(np.diff(batch, prepend=-1)).tolist()
+    for first, end in itertools.pairwise([*firsts, len(sizes)]):
+        lines = streamlines[first:end]
+        points = packed(lines)[0] if isinstance(lines, ArraySequence) else np.concatenate(lines)
         if points.ndim != 2 or points.shape[1] != 3 or not np.isfinite(points).all():
             raise ValueError("Each streamline must be an (N, 3) array of finite coordinates")
-        yield first, np.array(points, float, order="C"), sizes[first:end].copy()
+        yield first, as_rows(points), sizes[first:end].copy()
 
 
 def segment_batches(streamlines: Streamlines) -> Iterator[Segments]:
     """Yield whole streamlines in batches; each ends with a segment of no length."""
-    for first, start, sizes in point_batches(streamlines):
+    for first, points, sizes in point_batches(streamlines):
+        start = points.astype(float)
         stop, last = np.roll(start, -1, axis=0), np.cumsum(sizes) - 1
         stop[last] = start[last]
         yield Segments(start, stop, first + np.repeat(np.arange(len(sizes)), sizes))

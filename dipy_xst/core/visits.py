@@ -12,6 +12,7 @@ from nibabel.affines import apply_affine
 
 from dipy_xst._kernels import compiled
 from dipy_xst._kernels.traversal import SHORTEST_VISIT_MM
+from dipy_xst.core.grid import within
 from dipy_xst.core.segments import Streamlines, point_batches
 from dipy_xst.core.volume import Volume
 
@@ -48,7 +49,7 @@ def to_cells(points: np.ndarray, affine: np.ndarray) -> np.ndarray:
 
 def on_grid(cells: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Which of the coordinates from `to_cells` lie in a voxel."""
-    return np.all((cells >= 0) & (cells < shape), axis=-1)
+    return within(cells, (0, 0, 0), np.nextafter(shape, 0))
 
 
 def voxel_visits(

@@ -1,7 +1,10 @@
 """The report of one run: its pictures and summary, then how they were made."""
 
-from collections.abc import Iterator
+import operator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from dipy_xst.bundles import Bundle, Search
 from dipy_xst.bundles.extraction import seeds_per_voxel
@@ -10,12 +13,13 @@ from dipy_xst.io.outputs import software_versions
 from dipy_xst.report.answer import answer
 from dipy_xst.report.corrections import correction_methods
 from dipy_xst.report.lesions import lesion_tables
-from dipy_xst.report.page import Chapter, Page, render
+from dipy_xst.report.page import Chapter, Page, Picture, render
 from dipy_xst.report.pictures import Pictures
 from dipy_xst.report.scene import viewer_scene
 from dipy_xst.report.sentences import sentences
 from dipy_xst.report.settings import run_settings, scan_quality, shells
 from dipy_xst.report.tables import key, tables
+from dipy_xst.tracking.threads import ordered_map, thread_count
 
 MIDLINE_RULES = {"stay": " without crossing the midline", "cross": " across the midline"}
 REFERENCES = {
@@ -34,25 +38,34 @@ def write_report(path: Path, search: Search, overview: Path | None = None) -> No
     """Write the report as one HTML file, and the picture of its first page to `overview`."""
     pictures, methods = Pictures(search), _methods(search)
     moves = [f"The lesion {move}." for move in search.drawings.moves if move.region == "lesion"]
+
+    def drawn(*figures: Picture) -> list[Picture]:
+        return [picture for picture in figures if picture.address]
+
+    def chapter(bundle: Bundle) -> Chapter:
+        own = drawn(pictures.course(bundle), pictures.regions(bundle), *pictures.profiles(bundle))
+        return Chapter(bundle.title, sentences(search, bundle), tables(search, bundle), own)
+
+    jobs: list[Callable[[], Any]] = [
+        lambda: drawn(pictures.overview()),
+        lambda: drawn(*pictures.nearest_points()),
+        lambda: drawn(*pictures.alignment()),
+        lambda: viewer_scene(pictures.contents, pictures.focus),
+        *(partial(chapter, bundle) for bundle in search.bundles),
+    ]
+    threads = thread_count(search.options.nbr_threads)
+    (first,), nearest, alignment, scene, *chapters = ordered_map(operator.call, jobs, threads)
     page = Page(
         scan=search.prepared.scan.sources["dwi"],
         answer=answer(search),
-        overview=pictures.overview(),
-        nearest=pictures.nearest_points(),
+        overview=first,
+        nearest=nearest,
         warnings=[(t, f.serious) for t, f in zip(search.warnings, search.findings, strict=True)],
         notes=[*dict.fromkeys(moves), *search.notes],
-        scene=viewer_scene(pictures.contents, pictures.focus),
-        chapters=[
-            Chapter(
-                bundle.title,
-                sentences(search, bundle),
-                tables(search, bundle),
-                [pictures.course(bundle), pictures.regions(bundle), *pictures.profiles(bundle)],
-            )
-            for bundle in search.bundles
-        ],
+        scene=scene,
+        chapters=chapters,
         lesions=lesion_tables(search),
-        alignment=pictures.alignment(),
+        alignment=alignment,
         facts={
             "What the tables mean": key(search),
             "Scan quality": scan_quality(search),

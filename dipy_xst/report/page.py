@@ -10,8 +10,12 @@ from importlib import resources
 from typing import TYPE_CHECKING, Any
 
 import jinja2
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
+
+from dipy_xst._extras import package_file
 
 if TYPE_CHECKING:
     from dipy_xst.report.answer import Answer
@@ -34,12 +38,13 @@ class Picture:
     def png(self) -> bytes:
         return _png(self.figure)
 
-    @property
+    @cached_property
     def address(self) -> str:
         """For an ``<img>`` that needs no file. JPEG keeps a page of slices small."""
-        with Image.open(io.BytesIO(self.png)) as image:
-            stream = io.BytesIO()
-            image.convert("RGB").save(stream, "jpeg", quality=JPEG_QUALITY, subsampling=0)
+        canvas, stream = FigureCanvasAgg(self.figure), io.BytesIO()
+        canvas.draw()
+        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        image.save(stream, "jpeg", quality=JPEG_QUALITY, subsampling=0)
         return f"data:image/jpeg;base64,{encode(stream.getvalue())}"
 
 
@@ -96,7 +101,7 @@ class Page:
 def render(page: Page) -> str:
     """The whole report as HTML."""
     own = resources.files(__package__)
-    sources = (resources.files("nilearn") / NIIVUE, own / "viewer.js")
+    sources = (package_file("nilearn", NIIVUE), own / "viewer.js")
     scripts = [source.read_text(encoding="utf-8") for source in sources]
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

@@ -135,6 +135,13 @@ class Tracker:
             self.getter, self.criterion, self.affine, settings=settings, nbr_threads=threads
         )
 
+    def with_threads(self, nbr_threads: int) -> "Tracker":
+        """The same tracker on another number of threads."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        other.nbr_threads, other._threads_asked = thread_count(nbr_threads), nbr_threads
+        return other
+
     def track(self, seeds: Any, **options: Any) -> Tracks:
         """Track `seeds` and return all that is kept. The options are those of `batches`."""
         return Tracks.concatenate(list(self.batches(seeds, **options)))

@@ -163,7 +163,7 @@ class Tracks:
         )
         tally.add(self.tally)
         chosen: dict[str, Any] = {
-            name: array[rows if name in ("points", "values") else ~unwanted]
+            name: array.compress(rows if name in ("points", "values") else ~unwanted, axis=0)
             for name, array in vars(self).items()
             if isinstance(array, np.ndarray) and not name.startswith("all_")
         }

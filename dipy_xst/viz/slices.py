@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
+from nibabel.affines import from_matvec
 from scipy import ndimage
 
 from dipy_xst.core import Volume
@@ -133,8 +134,9 @@ def _window(scenery: Scenery, plane: Plane) -> tuple[np.ndarray, np.ndarray]:
 def _share(mask: Volume, points: np.ndarray) -> np.ndarray:
     """From 0 outside a mask to 1 inside, with its voxels' faces at a half."""
     cropped, affine = mask.cropped()
-    indices = np.moveaxis(Volume(cropped, affine).grid.to_voxels(points), -1, 0)
-    return ndimage.map_coordinates(np.float32(cropped > 0), indices, order=1, mode="grid-constant")
+    return Volume(np.pad(cropped > 0, 1), affine @ from_matvec(np.eye(3), -np.ones(3))).sample(
+        points
+    )
 
 
 def _draw(scenery: Scenery, plane: Plane, x: np.ndarray, y: np.ndarray, panel: Axes) -> None:

@@ -10,6 +10,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from dipy_xst.core import Volume
+from dipy_xst.core.grid import within
 from dipy_xst.viz._views import LETTERS, View
 from dipy_xst.viz.scenery import Fibres, Scenery
 from dipy_xst.viz.tiles import Tile, write
@@ -27,10 +28,7 @@ DIRECTIONS = (("the left", "the right"), ("behind", "the front"), ("below", "abo
 def nearness_colours(points: np.ndarray, fibres: Sequence[Fibres]) -> np.ndarray:
     """The RGB colour, from 0 to 1, for each world point's distance to the nearest of `fibres`."""
     low, high = points.min(axis=0) - FAR, points.max(axis=0) + FAR
-    near = [
-        f.segments.where(np.all((f.segments.start > low) & (f.segments.start < high), axis=1))
-        for f in fibres
-    ]
+    near = [f.segments.where(within(f.segments.start, low, high)) for f in fibres]
     cloud = np.concatenate([np.zeros((0, 3)), *(each.subdivided(1.01).start for each in near)])
     # One point for each half millimetre is enough for a colour, and far quicker to search.
     cells = np.rint(2 * (cloud - low)).astype(np.int64) @ [1, 2**20, 2**40]

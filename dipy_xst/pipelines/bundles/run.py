@@ -23,7 +23,7 @@ from dipy_xst.pipelines.bundles.outputs import (
 )
 from dipy_xst.pipelines.bundles.prepare import earlier_scan, prepare
 from dipy_xst.pipelines.bundles.result import BundleResult
-from dipy_xst.tracking.threads import ordered_map, thread_count
+from dipy_xst.tracking.threads import one_blas_thread, ordered_map, thread_count
 
 logger = logging.getLogger(__name__)
 
@@ -61,7 +61,7 @@ def run_bundles(
     require("cst", "Finding bundles")
     out_dir, chosen = Path(out_dir), load_bundles(bundles)
     region_keys(chosen, options.regions)  # a wrong name is told before a missing file
-    with as_files(dwi, options, out_dir) as files:
+    with one_blas_thread(), as_files(dwi, options, out_dir) as files:
         return _run(files, out_dir, chosen, force)
 
 
