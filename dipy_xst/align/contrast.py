@@ -59,7 +59,7 @@ def template_contrast() -> Volume:
 
 def _template_share(tissue: str) -> Volume:
     # nilearn's own loader takes seconds to import. A test holds the two equal.
-    image = nib.Nifti1Image.load(package_file("nilearn", TEMPLATE_FILE.format(tissue)))
+    image = nib.Nifti1Image.from_filename(package_file("nilearn", TEMPLATE_FILE.format(tissue)))
     values = np.asarray(image.dataobj, np.float32)
     return Volume(values / values.max(), image.affine)
 

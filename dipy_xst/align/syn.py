@@ -24,7 +24,7 @@ INVERSIONS, INVERSION_GAIN = 8, 0.7
 def register(
     static: np.ndarray, moving: np.ndarray, affine: np.ndarray, threads: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The displacements in mm from `static` to `moving`, and back. `affine` only scales and shifts."""
+    """Displacements in mm from `static` to `moving`, and back. `affine` only scales and shifts."""
     halves = [_Half(Volume(image, affine)) for image in (static, moving)]
     both = partial(ordered_map, threads=min(threads, 2))
     metric = CCMetric(3, sigma_diff=SMOOTHING, radius=RADIUS)

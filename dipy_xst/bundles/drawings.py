@@ -72,6 +72,12 @@ class Drawings:
     lesions: Sequence[Lesion] = ()
     oedema: Region | None = None
 
+    def regions_of(self, bundle: Bundle, side: str) -> dict[str, Region]:
+        """The `regions` of one tract, by their names in its definition."""
+        return {
+            key[2]: each for key, each in self.regions.items() if key[:2] == (bundle.name, side)
+        }
+
     @cached_property
     def core(self) -> Volume | None:
         """The lesion without its oedema; None if nothing is left."""

@@ -124,7 +124,7 @@ def extract_bundle(
     logger.info("Tracking the %s.", bundle.spoken(side))
     shapes, template = {name: bundle.regions[name] for name in bundle.placed}, prepared.template
     masks = place_shapes(shapes, bundle.sides[side], template, prepared.mask, prepared.grid)
-    own = {key[2]: r for key, r in drawings.regions.items() if key[:2] == (bundle.name, side)}
+    own = drawings.regions_of(bundle, side)
     placed = {name: Region.of(prepared.volume(mask)) for name, mask in masks.items()} | own
     core = Region.of(drawings.core) if drawings.core else None
     # What a bundle must avoid, it must avoid in a lesion too.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from dipy_xst.bundles.definition import OTHER, WHOLE
 
 BUILT_IN = ("cst", "arcuate", "ifof", "aslant", "optic")
+FRINGE, STOPPED = "fringe", "stopped"  # streamlines that are saved beside a tract
 UNPREFIXED = "cst"
 """The bundle whose regions and parts need no prefix: "hand_left", not "cst_hand_left"."""
 

@@ -12,13 +12,14 @@ from nibabel.streamlines import Tractogram
 from dipy_xst import io
 from dipy_xst.align import PreparedScan
 from dipy_xst.bundles import WHOLE, Bundle, BundleOptions, Key, Search
-from dipy_xst.bundles.names import label
+from dipy_xst.bundles.names import FRINGE, STOPPED, label
 from dipy_xst.bundles.options import TractFormat
 from dipy_xst.core import Volume
 from dipy_xst.io.outputs import software_versions
 from dipy_xst.io.placement import scan_mark
 from dipy_xst.pipelines.bundles.prepare import PREPARED
 from dipy_xst.pipelines.bundles.result import FORMAT_VERSION, SUMMARY, BundleResult, save_summary
+from dipy_xst.pipelines.bundles.reuse import RECORD, reuse_record
 from dipy_xst.report.answer import answer
 
 logger = logging.getLogger(__name__)
@@ -26,7 +27,6 @@ logger = logging.getLogger(__name__)
 REPORT, MEASURES, LESIONS = "report.html", "measures.csv", "lesions.csv"
 OVERVIEW = "overview.png"
 LESIONS_VERSION = 1
-FRINGE, STOPPED = "fringe", "stopped"
 OEDEMA_LABEL, UNDRAWN_LABEL = 1, 2  # of maps/abnormal
 VOLUME = re.compile(r"(regions|maps)/\w+\.nii\.gz")
 
@@ -165,4 +165,5 @@ def _record(search: Search) -> dict[str, Any]:
             for name, distance in tract.moved.items()
         },
         "counts": {label(tract.bundle.name, tract.side): tract.counts for tract in search.tracts},
+        RECORD: reuse_record(search),
     }

@@ -67,7 +67,8 @@ def prepare(
 ) -> tuple[PreparedScan, Drawings]:
     """The prepared scan, and what the user drew in its space."""
     stages = Stages(earlier)
-    with meanwhile(load_template, thread_count(options.nbr_threads)):
+    # With an earlier scan, the template may never be needed.
+    with meanwhile(load_template, 1 if earlier else thread_count(options.nbr_threads)):
         maps, corrections, t1_to_scan, drawings = correct(inputs, options, stages)
     grid = maps.scan.grid
     ignore = Region.of(drawings.lesion).centres_on(grid) if drawings.lesion else None

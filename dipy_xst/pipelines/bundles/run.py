@@ -23,6 +23,7 @@ from dipy_xst.pipelines.bundles.outputs import (
 )
 from dipy_xst.pipelines.bundles.prepare import earlier_scan, prepare
 from dipy_xst.pipelines.bundles.result import BundleResult
+from dipy_xst.pipelines.bundles.reuse import earlier_tracts
 from dipy_xst.tracking.threads import one_blas_thread, ordered_map, thread_count
 
 logger = logging.getLogger(__name__)
@@ -52,7 +53,7 @@ def run_bundles(
     options : BundleOptions, optional
     force : bool, optional
         Replace an earlier run in `out_dir`, and remove those of its files that this run lacks.
-        What still holds of its prepared scan is used again.
+        What still holds of its prepared scan and its tracts is used again.
 
     Returns
     -------
@@ -74,7 +75,10 @@ def _run(files: Files, out_dir: Path, chosen: list[Bundle], force: bool) -> Bund
     inputs = files.read(chosen)
     prepared, drawings = prepare(inputs, options, earlier_scan(options.prepared, out_dir))
     del inputs  # after a correction, it holds a second copy of the scan
-    search = find_bundles(prepared, chosen, drawings=drawings, options=files.shown)
+    earlier = Path(options.prepared or out_dir)
+    earlier = earlier.parent if earlier.is_file() else earlier
+    known = earlier_tracts(earlier, chosen, prepared, drawings, options)
+    search = find_bundles(prepared, chosen, drawings=drawings, options=files.shown, known=known)
     result = BundleResult.of(search, out_dir, names)
     logger.info("Writing the tracts and the report.")
     with replacing(out_dir, names, earlier_names(out_dir)) as folder:

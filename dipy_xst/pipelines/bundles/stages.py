@@ -2,6 +2,8 @@
 
 import hashlib
 import logging
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -28,9 +30,7 @@ class Stages:
 
     def kept(self, stage: str, *inputs: Any) -> PreparedScan | None:
         """The earlier scan, if it made `stage` from these very `inputs`."""
-        digest = hashlib.sha256()
-        _add(inputs, digest)
-        self.fingerprints[stage] = digest.hexdigest()
+        self.fingerprints[stage] = fingerprint(*inputs)
         if self.earlier is None:
             return None
         if self.earlier.fingerprints.get(stage) == self.fingerprints[stage]:
@@ -40,17 +40,28 @@ class Stages:
         return None
 
 
+def fingerprint(*values: Any) -> str:
+    """A digest that changes with any bit of the `values`."""
+    digest = hashlib.sha256()
+    _add(values, digest)
+    return digest.hexdigest()
+
+
 def _add(value: Any, digest: Any) -> None:
     if isinstance(value, Scan):
         value = (value.data, value.affine, value.gtab.bvals, value.gtab.bvecs, value.gtab.b0s_mask)
     elif isinstance(value, Sphere):
         value = (value.centre, value.radius)
+    elif isinstance(value, Mapping):
+        value = list(value.items())
+    elif is_dataclass(value):
+        value = [getattr(value, field.name) for field in fields(value)]
     if isinstance(value, tuple | list | frozenset):
         for item in sorted(value) if isinstance(value, frozenset) else value:
             _add(item, digest)
         value = len(value)
     elif isinstance(value, np.ndarray):
         # Transposed, an image that was read from a file is contiguous, and is not copied.
-        digest.update(np.ascontiguousarray(value.T).data)
+        digest.update(np.ascontiguousarray(value.T if value.ndim > 2 else value).data)
         value = (value.shape, value.dtype.str)
     digest.update(repr(value).encode())

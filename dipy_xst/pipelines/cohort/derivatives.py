@@ -16,11 +16,10 @@ from pathlib import Path
 
 from dipy_xst import io
 from dipy_xst.bundles import OTHER, WHOLE, Bundle, Key, load_bundle
-from dipy_xst.bundles.names import label
+from dipy_xst.bundles.names import FRINGE, STOPPED, label
 from dipy_xst.io.bids import BidsScan
 from dipy_xst.io.bids_names import entities
 from dipy_xst.io.inputs import extension
-from dipy_xst.pipelines.bundles.outputs import FRINGE, STOPPED
 from dipy_xst.pipelines.cst import CST
 
 logger = logging.getLogger(__name__)

@@ -19,14 +19,14 @@ from dipy_xst import io
 from dipy_xst.analysis import density_map
 from dipy_xst.bundles import OTHER, WHOLE, Key, load_bundle
 from dipy_xst.bundles.effects import FEW_STREAMLINES
-from dipy_xst.bundles.names import label
+from dipy_xst.bundles.names import STOPPED, label
 from dipy_xst.bundles.wording import capitalised, inline, listed
 from dipy_xst.core import Grid, Region, Volume
 from dipy_xst.io.dicom.objects import Colour, Structure
 from dipy_xst.io.dicom.reference import Reference
 from dipy_xst.io.inputs import without_extension
 from dipy_xst.io.tractograms import VtkSpace
-from dipy_xst.pipelines.bundles.outputs import OVERVIEW, STOPPED
+from dipy_xst.pipelines.bundles.outputs import OVERVIEW
 from dipy_xst.pipelines.bundles.result import SUMMARY, BundleResult
 from dipy_xst.pipelines.export.placing import check_patient, to_reference
 from dipy_xst.report import styles
