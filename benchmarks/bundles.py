@@ -119,8 +119,8 @@ def draw(runs: list[Run], bundle: str, path: Path) -> None:
 
 def print_healthy(sets: dict[str, list[Run]], folder: Path) -> None:
     print_table(
-        ["Bundle", "Set", "Dice", "Left", "Right", "Gap change, mm", "Inside, %", "Left", "Right"]
-        + ["Covered, %", "Grades"],
+        ["Bundle", "Set", "Dice", "Dice, left", "Dice, right", "Gap change, mm", "Inside, %"]
+        + ["Inside, left", "Inside, right", "Covered, %", "Grades"],
         [bundle_row(bundle, *each) for bundle in BUNDLES for each in sets.items()],
     )
     print_table(

@@ -117,7 +117,7 @@ def scored(case: Case, run: Run, bundle: str = "cst") -> dict[str, str]:
         "True gap, mm": f"{true_gap:.1f}",
         "Gap found, mm": f"{gap:.1f}",
         "Margin, mm": f"{rows[key].get('margin_mm', np.nan):.1f}",
-        "Leg, hand, face": ", ".join(str(len(run.lines(side, part))) for part in PARTS[1:]),
+        **{f"Streamlines, {part}": str(len(run.lines(side, part))) for part in PARTS[1:]},
         "Through the core": str(sum(case.gap(line).min() < -4 for line in found)),
         "Truly spared": f"{len(pairs) / max(len(before), 1):.0%}",
         "True push, mm": f"{np.median(pushes) if pushes else np.nan:.1f}",

@@ -103,7 +103,9 @@ class PreparedScan:
         ):
             for part, values in parts.items():
                 # A warp takes long to compress, and hardly shrinks.
-                archive.compression = zipfile.ZIP_STORED if part == "template" else zipfile.ZIP_DEFLATED
+                archive.compression = (
+                    zipfile.ZIP_STORED if part == "template" else zipfile.ZIP_DEFLATED
+                )
                 header[part] = {k: v for k, v in values.items() if not isinstance(v, np.ndarray)}
                 for name in sorted(values.keys() - header[part].keys()):
                     with archive.open(f"{part}.{name}.npy", "w", force_zip64=True) as stream:

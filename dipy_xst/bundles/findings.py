@@ -137,7 +137,7 @@ def tract_findings(bundle: Bundle, rows: Mapping[Key, Row]) -> Iterator[Finding]
         yields[side] = whole["per_seed"]
         for name, part in bundle.parts.items():
             if INTERRUPTED not in effects_of(row := rows[Key(bundle.name, side, name)]):
-                parts[bundle.regions[part.region].title, side] = row
+                parts[part.title if part.turns else bundle.regions[part.region].title, side] = row
     if empty := [zone for zone, row in parts.items() if not row["streamlines"]]:
         yield Finding(
             f"No streamline reaches the {_listed(empty, 'zone')}. Those fibres are not shown, and "

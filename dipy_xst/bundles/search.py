@@ -195,7 +195,7 @@ class Search:
             yield from map(Finding, self._protocol())
 
     def _protocol(self) -> list[str]:
-        at_risk = ", or ".join(filter(None, (b.report.hard_to_trace for b in self.bundles)))
+        at_risk = " or ".join(filter(None, (b.report.hard_to_trace for b in self.bundles)))
         return protocol_notes(self.facts, at_risk or "fibres")
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from nibabel.affines import from_matvec
 
 from dipy_xst.core import Volume
 from dipy_xst.core.segments import Segments, Streamlines, segment_batches
@@ -58,3 +59,10 @@ class Scenery:
     lesion: Volume | None = None
     outlines: Sequence[Outline] = ()
     radiological: bool = False
+
+
+def mask_share(mask: Volume, points: np.ndarray) -> np.ndarray:
+    """At world `points`: from 0 outside a mask to 1 inside, with its voxels' faces at a half."""
+    cropped, affine = mask.cropped()
+    padded = Volume(np.pad(cropped > 0, 1), affine @ from_matvec(np.eye(3), -np.ones(3)))
+    return padded.sample(points)

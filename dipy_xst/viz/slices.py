@@ -7,13 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
-from nibabel.affines import from_matvec
 from scipy import ndimage
 
-from dipy_xst.core import Volume
 from dipy_xst.viz._panels import LESION_COLOUR
 from dipy_xst.viz._views import PAGE_AXES, View
-from dipy_xst.viz.scenery import Fibres, Scenery
+from dipy_xst.viz.scenery import Fibres, Scenery, mask_share
 from dipy_xst.viz.tiles import Tile, write
 
 PIXEL = 0.4  # mm
@@ -131,18 +129,10 @@ def _window(scenery: Scenery, plane: Plane) -> tuple[np.ndarray, np.ndarray]:
     return middle - np.maximum(size, SMALLEST) / 2, middle + np.maximum(size, SMALLEST) / 2
 
 
-def _share(mask: Volume, points: np.ndarray) -> np.ndarray:
-    """From 0 outside a mask to 1 inside, with its voxels' faces at a half."""
-    cropped, affine = mask.cropped()
-    return Volume(np.pad(cropped > 0, 1), affine @ from_matvec(np.eye(3), -np.ones(3))).sample(
-        points
-    )
-
-
 def _draw(scenery: Scenery, plane: Plane, x: np.ndarray, y: np.ndarray, panel: Axes) -> None:
     points = plane.world(x, y)
-    inside = _share(scenery.brain, points)
-    lesion = _share(scenery.lesion, points) if scenery.lesion else 0 * inside
+    inside = mask_share(scenery.brain, points)
+    lesion = mask_share(scenery.lesion, points) if scenery.lesion else 0 * inside
     seen = np.clip(4 * ndimage.gaussian_filter(np.maximum(inside, lesion), 3) - 1, 0, 1)
     pixels = np.atleast_3d(scenery.backdrop.sample(points)) * BRIGHTNESS * seen[..., None]
     extent = x[0] - PIXEL / 2, x[-1] + PIXEL / 2, y[0] - PIXEL / 2, y[-1] + PIXEL / 2
@@ -156,7 +146,9 @@ def _draw(scenery: Scenery, plane: Plane, x: np.ndarray, y: np.ndarray, panel: A
             panel.contour(*field, levels=[0], colors=[colour], **style)
 
     for _, colour, mask in scenery.outlines:
-        outline((x, y, _share(mask, points) - 0.5), colour, 0, linewidths=0.7, linestyles="dashed")
+        outline(
+            (x, y, mask_share(mask, points) - 0.5), colour, 0, linewidths=0.7, linestyles="dashed"
+        )
     for fibres in scenery.fibres:
         if field := fibre_field(fibres, plane):
             outline(field, fibres.colour, 0.3, linewidths=0.7)

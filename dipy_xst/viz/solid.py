@@ -1,18 +1,21 @@
 """A 3D view of fibres and a lesion in a glass brain, drawn with no graphics card."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, to_rgb
+from nibabel.affines import from_matvec
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from dipy_xst.core import Volume
+from dipy_xst.core import Grid, Volume
 from dipy_xst.core.grid import within
+from dipy_xst.core.segments import norms
 from dipy_xst.viz._views import LETTERS, View
-from dipy_xst.viz.scenery import Fibres, Scenery
+from dipy_xst.viz.scenery import Fibres, Scenery, mask_share
 from dipy_xst.viz.tiles import Tile, write
 
 MOST_LINES = 350  # of one set of fibres
@@ -90,15 +93,8 @@ def _surface(
     # The first axis runs away from the eye.
     steps = view.rotation[::-1].T * [-spacing, spacing, spacing]
     first = np.r_[low[:2], high[2]] @ view.rotation
-    to_voxels = np.linalg.inv(mask.affine)
-    values = ndimage.affine_transform(
-        np.float32(mask.data),
-        to_voxels[:3, :3] @ steps,
-        to_voxels[:3, :3] @ first + to_voxels[:3, 3],
-        tuple(np.ceil((high - low)[::-1] / spacing).astype(int)),
-        order=1,
-        mode="grid-constant",
-    )
+    shape = np.ceil((high - low)[::-1] / spacing).astype(int)
+    values = mask_share(mask, Grid(tuple(shape), from_matvec(steps, first)).centres())
     values = ndimage.gaussian_filter(values, 1)
     level = min(0.5, 0.6 * values.max())  # so that the smallest lesion is not blurred away
     thickest = values.max(axis=0)
@@ -109,13 +105,12 @@ def _surface(
     nearest = ndimage.distance_transform_edt(thickest <= level, None, False, True)
     front = front[tuple(nearest)]
     slopes = np.gradient(ndimage.gaussian_filter(front, 1.5), spacing)
-    places = np.meshgrid((y - low[1]) / spacing, (x - low[0]) / spacing, indexing="ij")
-    front, up, right, thickest = (
-        ndimage.map_coordinates(each, places, order=1, mode="nearest")
-        for each in (front, *slopes, thickest)
-    )
+    places = np.stack(np.meshgrid(y - low[1], x - low[0], 0, indexing="ij"), axis=-1)[:, :, 0]
+    sheets = np.stack([front, *slopes, thickest], axis=-1)[:, :, None]
+    sampled = Volume(sheets, np.diag([spacing, spacing, 1, 1])).sample(places)
+    front, up, right, thickest = np.moveaxis(sampled, -1, 0)
     normals = np.stack([-right, -up, np.ones_like(up)], axis=-1)
-    normals /= np.linalg.norm(normals, axis=-1, keepdims=True)
+    normals /= norms(normals)[..., None]
     return front, normals, np.clip(0.5 + 4 * (thickest / level - 1), 0, 1)
 
 
@@ -127,7 +122,7 @@ def _fibres(
     pixel = x[1] - x[0]
     for each in fibres:
         stride = -(-len(each.streamlines) // MOST_LINES) or 1
-        pieces = each.segments.where(each.segments.owner % stride == 0).subdivided(pixel)
+        pieces = replace(each, streamlines=each.streamlines[::stride]).segments.subdivided(pixel)
         points = view.to_page(pieces.start)
         across = (pieces.stop - pieces.start) @ (LIGHT @ view.rotation) / (pieces.lengths + 1e-9)
         light = (0.45 + 0.55 * np.sqrt(1 - across**2)) * (1 - 0.3 * (pieces.owner * 0.618 % 1))

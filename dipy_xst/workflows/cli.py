@@ -1,5 +1,7 @@
 """The console scripts. Each imports only its own command, so that it starts quickly."""
 
+import atexit
+import gc
 import importlib
 import signal
 import sys
@@ -18,6 +20,7 @@ def _run(name: str) -> int:
         return INTERRUPTED
     finally:
         signal.signal(signal.SIGTERM, previous)
+        atexit.register(gc.freeze)  # collecting every figure and module takes half a second
 
 
 def track() -> int:

@@ -67,7 +67,7 @@ def prepare(
 ) -> tuple[PreparedScan, Drawings]:
     """The prepared scan, and what the user drew in its space."""
     stages = Stages(earlier)
-    # With an earlier scan, the template may never be needed.
+    # An earlier scan may spare the registration.
     with meanwhile(load_template, 1 if earlier else thread_count(options.nbr_threads)):
         maps, corrections, t1_to_scan, drawings = correct(inputs, options, stages)
     grid = maps.scan.grid
