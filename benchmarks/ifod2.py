@@ -28,13 +28,13 @@ CST = load_bundle("cst")
 SEEDS = 60_000  # in each capsule: about as many as we use for a side
 
 
-def track(scan: Path) -> None:
+def track(scan: Path, seeds: int = SEEDS) -> None:
     read = "dwi.nii.gz {} -fslgrad dwi.bvec dwi.bval -mask cst/regions/brain.nii.gz"
     commands = [
         f"dwi2response fa {read.format('response.txt')}",
         f"dwi2fod csd {read.format('response.txt fod.mif')} -lmax 6",
         *(
-            f"tckgen fod.mif ifod2_{side}.tck -seeds {SEEDS} -select 0"
+            f"tckgen fod.mif ifod2_{side}.tck -seeds {seeds} -select 0"
             f" -mask cst/regions/brain.nii.gz -seed_image cst/regions/capsule_{side}.nii.gz"
             f" -include cst/regions/peduncle_{side}.nii.gz -include cst/regions/strip_{side}.nii.gz"
             for side in SIDES

@@ -1,59 +1,27 @@
-"""The tables of docs/speed.md: ``python benchmarks/speed.py [MEASURE ...]``, on an idle machine."""
+"""The tracker's speed: ``python benchmarks/speed.py [MEASURE ...]``, on an idle machine."""
 
-import os
-import shutil
-import subprocess
 import sys
-import tempfile
-import time
-from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 import peers
-from common import BRAIN, DATA, load, print_table
+from common import BRAIN, DATA, load
 from dipy.reconst.dti import TensorModel
 from dipy.tracking.local_tracking import LocalTracking
 from dipy.tracking.stopping_criterion import BinaryStoppingCriterion
+from timing import command, compared, print_measures, timed, write_large_brain
 
 import dipy_xst as xst
 from dipy_xst import io
-from dipy_xst._kernels import active_build
 
 FOLDER = DATA / BRAIN
 DWI, MASK, CAPSULES = (FOLDER / f"{name}.nii.gz" for name in ("dwi", "mask", "seeds"))
 WHITE_MATTER = FOLDER / "rois" / "white_matter.nii.gz"
-# A child's peak memory starts from its parent's, so a small process starts each command.
-LAUNCHER = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
-
-
-def timed(function, repeats=3):
-    """The least time of `repeats` calls, and the last result."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = function()
-        times.append(time.perf_counter() - start)
-    return min(times), result
-
-
-def command(*arguments):
-    """The seconds and the peak MB of a command."""
-    launch = [sys.executable, "-c", LAUNCHER, *map(str, arguments)]
-    seconds, peak = timed(lambda: subprocess.check_output(launch), 1)
-    return seconds, int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def track(scratch, dwi, seeds, *options):
-    script = shutil.which(
-        "dipy_track_xst", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    )
     output = ("--out_dir", scratch, "--out_tractogram", "t.tck", "--force", "--log_level", "ERROR")
-    return command(script, dwi, seeds, *output, *options)
+    return command("dipy_track_xst", dwi, seeds, *output, *options)
 
 
 def white_matter_seeds(count):
@@ -92,10 +60,6 @@ def prepared(preset="default"):
     return batch, local
 
 
-def compared(name, ours, theirs, unit):
-    return [name, f"{ours:.3g} {unit}", f"{theirs:.3g} {unit}", f"{ours / theirs:.3f}"]
-
-
 def tracking(scratch):
     seeds = white_matter_seeds(11_000)
 
@@ -114,18 +78,19 @@ def tracking(scratch):
         return
     image = peers.to_mif(BRAIN, scratch)
 
-    def tckgen(n):
+    def tckgen(n, *more):
         out = scratch / f"{n}.tck"
         peers.mrtrix(
-            "tckgen", image, out, "-algorithm", "tensor_det", "-rk4", "-step", 0.5, "-nthreads", 0,
+            "tckgen", image, out, "-algorithm", "tensor_det", "-step", 0.5, "-nthreads", 0, *more,
             "-seed_image", WHITE_MATTER, "-mask", MASK, "-seeds", n, "-select", 0, "-minlength", 0,
         )  # fmt: skip
         return lambda: nib.streamlines.load(out).streamlines
 
-    theirs = per_mm(tckgen, 300, 3300, repeats=2)
-    yield compared("Default preset, against MRtrix", ours, theirs, "µs/mm")
-    paper = cost(prepared("paper")[0], 2200)
-    yield compared("Paper preset, against MRtrix", paper, theirs, "µs/mm")
+    # Taking turns spreads a busy spell of the machine over both.
+    rounds = [(cost(batch, 11_000), per_mm(tckgen, 1000, 11_000)) for _ in range(3)]
+    yield compared("XST, against MRtrix's one tensor", *np.median(rounds, axis=0), "µs/mm")
+    paper, theirs = cost(prepared("paper")[0], 2200), per_mm(lambda n: tckgen(n, "-rk4"), 300, 3300)
+    yield compared("`--preset paper`, against the same with `-rk4`", paper, theirs, "µs/mm")
 
 
 def threads(scratch):
@@ -169,32 +134,13 @@ def many_seeds(scratch):
 
 
 def memory(scratch):
-    brain = load(BRAIN)
-    zoom = 10 ** (1 / 3)
-    index = np.ix_(*((np.arange(round(n * zoom)) / zoom).astype(int) for n in brain.mask.shape))
-    stored = (brain.data * (30_000 / brain.data.max())).astype(np.int16)[index]
-    affine = brain.affine @ nib.affines.from_matvec(np.eye(3) / zoom, [0.5 / zoom - 0.5] * 3)
-    nib.save(nib.Nifti1Image(stored, affine), scratch / "large.nii")
     table = ("--bvals", FOLDER / "dwi.bval", "--bvecs", FOLDER / "dwi.bvec")
-    for name, path, size in [
-        ("Peak memory, against 3 scans + 300 MB", DWI, brain.data.size),
-        ("The same, with ten times the voxels", scratch / "large.nii", stored.size),
-    ]:
-        peak = track(scratch, path, CAPSULES, *table)[1]
-        yield [
-            name,
-            f"{peak:.0f} MB",
-            f"{12e-6 * size + 300:.0f} MB",
-            f"{peak / (12e-6 * size + 300):.3f}",
-        ]
+    large, usual = (
+        track(scratch, dwi, CAPSULES, *table)[1]
+        for dwi in (write_large_brain(scratch / "large.nii"), DWI)
+    )
+    yield compared("Ten times the voxels, against the scan itself: peak memory", large, usual, "MB")
 
-
-MEASURES = {f.__name__: f for f in (tracking, threads, whole_job, fit, many_seeds, memory)}
 
 if __name__ == "__main__":
-    if set(sys.argv[1:]) - set(MEASURES):
-        sys.exit(f"{__doc__}\nThe measures are: {', '.join(MEASURES)}")
-    print(f"Build: {active_build()}; cores: {os.cpu_count()}")
-    with tempfile.TemporaryDirectory() as folder:
-        rows = (row for name in sys.argv[1:] or MEASURES for row in MEASURES[name](Path(folder)))
-        print_table(["Measure", "Ours", "Reference", "Ratio"], rows)
+    print_measures(__doc__, tracking, threads, whole_job, fit, many_seeds, memory)

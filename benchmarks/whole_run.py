@@ -1,0 +1,71 @@
+"""The time and memory of whole commands: ``python benchmarks/whole_run.py [MEASURE ...]``.
+
+Run it on an idle machine. A time is the median of a few runs, and the commands take turns.
+"""
+
+import shutil
+
+import ifod2
+import numpy as np
+from common import BRAIN, DATA
+from rescans import write_copy
+from scipy.ndimage import binary_dilation
+from timing import command, compared, print_measures, timed, write_large_brain
+
+from dipy_xst import io
+
+ROUNDS = 3
+PEER_SEEDS = 30_000  # in each capsule
+
+
+def run(job, dwi, out_dir, *options):
+    shutil.rmtree(out_dir, ignore_errors=True)  # or its tracts would be used again
+    return command(f"dipy_xst_{job}", dwi, "--out_dir", out_dir, "--log_level", "ERROR", *options)
+
+
+def first_and_again(job, scan):
+    """The seconds and MB of a run, and the seconds of one more with a wider left hand zone."""
+    dwi, first, zone = scan / "dwi.nii.gz", scan / job, scan / "hand.nii.gz"
+    seconds, peak = run(job, dwi, first)
+    hand = io.load_volume(first / "regions/hand_left.nii.gz")
+    io.save_volume(zone, binary_dilation(hand.data), hand.affine)
+    again = run(job, dwi, scan / "again", "--prepared", first, "--region", f"hand_left={zone}")
+    return seconds, peak, again[0]
+
+
+def prisma(scratch):
+    scan = write_copy(DATA / "rescan_prisma/ortho", scratch / "prisma")
+
+    def one_round():
+        ours = [*first_and_again("cst", scan), *first_and_again("bundles", scan)]
+        return [*ours, timed(lambda: ifod2.track(scan, PEER_SEEDS), 1)[0]]
+
+    cst, _, cst_again, five, _, five_again, peer = np.median(
+        [one_round() for _ in range(ROUNDS)], axis=0
+    )
+    yield compared("The corticospinal tract, against MRtrix's", cst, peer, "s")
+    yield compared("All five bundles, against the same", five, peer, "s")
+    yield compared("All five with one region changed, against the first run", five_again, five, "s")
+    yield compared("The same for the corticospinal tract alone", cst_again, cst, "s")
+
+
+def brain(scratch):
+    scan = write_copy(DATA / BRAIN, scratch / BRAIN)
+    first, peak, again = np.median([first_and_again("bundles", scan) for _ in range(ROUNDS)], 0)
+    yield compared(f"`{BRAIN}`: all five with one region changed", again, first, "s")
+    table = ("--bvals", scan / "dwi.bval", "--bvecs", scan / "dwi.bvec")
+    large = run("bundles", write_large_brain(scratch / "large.nii"), scratch / "large", *table)
+    yield compared(f"Ten times the voxels, against `{BRAIN}`: time", large[0], first, "s")
+    yield compared("The same: peak memory", large[1], peak, "MB")
+
+
+def start(scratch):
+    ours, theirs = (
+        np.median([command(name, "--help")[0] for _ in range(ROUNDS)])
+        for name in ("dipy_xst_bundles", "dipy_track")
+    )
+    yield compared("`--help`, against that of DIPY's `dipy_track`", ours, theirs, "s")
+
+
+if __name__ == "__main__":
+    print_measures(__doc__, prisma, brain, start)
