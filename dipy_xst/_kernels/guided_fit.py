@@ -86,6 +86,7 @@ SLOPE_SUMS = FIRST_FIT_ROW + 28
 CURVATURE_SUMS = SLOPE_SUMS + 4
 SCALE_SUMS = CURVATURE_SUMS + 10
 NORM = SCALE_SUMS + 5
+MEASURED = NORM + 1  # the attenuation along one gradient
 
 
 def _load_five(paths: np.ndarray, row: int, lane: int) -> tuple:
@@ -163,12 +164,16 @@ def _sum_products(constants: np.ndarray, n: int, paths: np.ndarray) -> None:
     _clear_rows(paths, SLOPE_SUMS, NORM + 1)
     for k in range(n):
         g, b = gradient(constants, k), constants[B_VALUE, k]
+        # clang vectorises the long loop only if all its rows are fixed.
+        # omp simd
+        for each in range(ABREAST):
+            paths[MEASURED, each] = paths[CHANNELS + k, each]
         # omp simd
         for lane in range(ABREAST):
             u, v = dot(g, load_column(paths, E1, lane)), dot(g, load_column(paths, E2, lane))
             radial_signal = exp_negative(b * paths[EVALS + 2, lane])
             a, c, f, d, whole = pair_signal(_load_six(paths, START, lane), u, v, radial_signal)
-            error = paths[CHANNELS + k, lane] - whole
+            error = paths[MEASURED, lane] - whole
             one = f32(1)
             _add_three(paths, SLOPE_SUMS, lane, error, (a, c, f))
             _add_three(paths, SLOPE_SUMS + 3, lane, one, (error * d, a * a, c * a))

@@ -35,7 +35,8 @@ foreach folder : headers
 endforeach
 # These let reductions vectorise. -ffast-math is avoided: in a link it can switch the whole
 # process to flush-to-zero.
-kernel_args += cpp.get_supported_arguments(
+prefix = cpp.get_id() == 'clang-cl' ? '/clang:' : ''
+foreach flag : [
   '-fassociative-math',
   '-ffinite-math-only',
   '-ffp-contract=fast',
@@ -43,7 +44,13 @@ kernel_args += cpp.get_supported_arguments(
   '-fno-signed-zeros',
   '-fno-trapping-math',
   '-freciprocal-math',
-)
+]
+  kernel_args += cpp.get_supported_arguments(prefix + flag)
+endforeach
+# Otherwise clang leaves calls in the marked loops, which then stay scalar and take thrice the time.
+if cpp.get_id() in ['clang', 'clang-cl']
+  kernel_args += ['-mllvm', '-inline-threshold=3000']
+endif
 
 # Pythran resolves relative imports beside its input, so the sources join the entry points.
 copies = []

@@ -3,7 +3,7 @@ import pytest
 from nibabel.affines import apply_affine
 from scipy import ndimage
 
-from dipy_xst.align import register_template, template
+from dipy_xst.align import register_template, syn
 
 LANDMARKS = np.array(
     [
@@ -51,7 +51,7 @@ def test_finds_a_tilted_distorted_head_with_a_lesion_and_no_cerebellum(tissues, 
 
 
 def test_a_head_that_is_back_to_front_has_a_low_match(tissues, grid, monkeypatch):
-    monkeypatch.setattr(template, "WARP_ITERATIONS", [1])  # the match comes before the warp
+    monkeypatch.setattr(syn, "ITERATIONS", {1: 0})  # the match comes before the warp
     affine, points = grid
     mapping = register_template(*maps(*tissues(points)), np.diag([1, -1, 1, 1]) @ affine)
     assert max(mapping.match.values()) < 0.3

@@ -54,15 +54,27 @@ def test_no_build_flushes_denormals_to_zero(runs):
         assert run["denormal"] == pytest.approx(1e-20, rel=1e-3, abs=0)
 
 
+def assert_agree(first, second, degrees_between):
+    errors = degrees_between(first["directions"], second["directions"])
+    assert np.percentile(errors, 99) < 0.1
+    for name in (name for name in first if name.startswith("ends")):
+        gaps = np.linalg.norm(first[name] - second[name], axis=1)
+        assert np.percentile(gaps, 90) < 0.05, name
+
+
 def test_the_builds_agree(runs, degrees_between):
     if len(runs) < 2:
         pytest.skip("only one build runs on this machine")
     best, *_, baseline = runs.values()
-    errors = degrees_between(best["directions"], baseline["directions"])
-    assert np.percentile(errors, 99) < 0.1
-    for name in (name for name in best if name.startswith("ends")):
-        gaps = np.linalg.norm(best[name] - baseline[name], axis=1)
-        assert np.percentile(gaps, 90) < 0.05, name
+    assert_agree(best, baseline, degrees_between)
+
+
+@pytest.mark.skipif(not shutil.which("clang++"), reason="clang is not installed")
+def test_clang_vectorises_every_marked_loop_and_agrees(runs, build, tmp_path, degrees_between):
+    name = _kernels.active_build()
+    build(name, "two_tensor_entry", "-Dcpp_args=-Werror=pass-failed", CXX="clang++")
+    subprocess.run([sys.executable, "-c", RUN, "found.npz"], cwd=tmp_path, check=True)
+    assert_agree(np.load(tmp_path / "found.npz"), runs[name], degrees_between)
 
 
 def test_an_unknown_build_is_refused(monkeypatch):

@@ -3,18 +3,17 @@
 import importlib
 import os
 import re
-import shutil
 import subprocess
 import sys
-import sysconfig
 import textwrap
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from dipy_xst import XSTDirectionGetter, _kernels, sims
-from dipy_xst._kernels import layout
+from dipy_xst import Tracker, TrackingSettings, XSTDirectionGetter, _kernels, sims
+from dipy_xst._kernels import guided_fit, integrator, layout, two_tensor
 from dipy_xst.reconst import MODELS, DDIModel
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -46,12 +45,9 @@ def edit(path, old, new):
     path.write_text(text.replace(old, new, 1), encoding="utf-8")
 
 
-def test_a_model_added_by_the_manuals_steps_fits_and_tracks(tmp_path):
+def test_a_model_added_by_the_manuals_steps_fits_and_tracks(tmp_path, package, build):
     manual = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
     kernel, model = map(textwrap.dedent, re.findall(r"```py\n(.*?) *```", manual, flags=re.S))
-    package = tmp_path / "dipy_xst"
-    shutil.copytree(ROOT / "dipy_xst", package, ignore=shutil.ignore_patterns("*.so", "*.pyc"))
-    shutil.copy(ROOT / "meson.build", tmp_path)
     (package / "_kernels" / "tissue.py").write_text(kernel, encoding="utf-8")
     edit(package / "_kernels" / "meson.build", "models = [", "models = ['tissue', ")
     (package / "reconst" / "tissue.py").write_text(model, encoding="utf-8")
@@ -59,16 +55,10 @@ def test_a_model_added_by_the_manuals_steps_fits_and_tracks(tmp_path):
     edit(index, "\nMODELS", "from dipy_xst.reconst.tissue import TissueModel\nMODELS")
     edit(index, "for model in (", "for model in (TissueModel,")
 
-    # To be quick, only the new kernel is built, and it is not optimised.
-    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
-    environment = {**os.environ, "PATH": path, "DIPY_XST_BUILD": "baseline"}
-    target = f"dipy_xst/_kernels/baseline/tissue_entry{sysconfig.get_config_var('EXT_SUFFIX')}"
-    options = {"cwd": tmp_path, "env": environment, "check": True}
-    subprocess.run(["meson", "setup", "build", "-Doptimization=0"], **options)
-    subprocess.run(["ninja", "-C", "build", target], **options)
-    for built in (tmp_path / "build" / target, _kernels.compiled("assembly").__file__):
-        shutil.copy(built, package / "_kernels" / "baseline")
-    subprocess.run([sys.executable, "-c", USE], **options)
+    # To be quick, the new kernel is not optimised.
+    build("baseline", "tissue_entry", "-Doptimization=0")
+    environment = {**os.environ, "DIPY_XST_BUILD": "baseline"}
+    subprocess.run([sys.executable, "-c", USE], cwd=tmp_path, env=environment, check=True)
 
 
 @pytest.mark.parametrize("method", MODELS)
@@ -77,11 +67,11 @@ def test_a_kernel_stays_within_what_it_declares(method):
     model = MODELS[method](GTAB)
     source = importlib.import_module(f"dipy_xst._kernels.{model.kernel}")
     field = XSTDirectionGetter(model, CROSSING.reshape(1, 1, 1, -1)).field
-    values, constants, params = field.arguments(field.control)[:3]
+    constants, params = field.arguments(field.control)[1:3]
     work = np.zeros((source.WORK_ROWS, constants.shape[1]), np.float32)
     result = np.zeros((layout.RESULT_ROWS, layout.RESULT_COLUMNS), np.float32)
     state = np.zeros(layout.STATE_SLOTS, np.float32)
-    arrays = (values[0, 0, 0], constants, params[: source.N_PARAMS], work, result, state)
+    arrays = (field.values[0, 0, 0], constants, params[: source.N_PARAMS], work, result, state)
     assert source.fit_point(*arrays, (0, 0, 0), 0) == field.probe([[0, 0, 0]])[1][0] > 0
     assert source.fit_point(*arrays, (1.0, 0.0, 0.0), 0.5) > 0
 
@@ -93,3 +83,21 @@ def test_a_kernel_that_declares_too_little_is_named(monkeypatch):
     monkeypatch.delattr("dipy_xst._kernels.ddi.WORK_ROWS")
     with pytest.raises(ValueError, match="ddi.py must declare WORK_ROWS"):
         DDIModel(GTAB)
+
+
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_the_integrator_as_plain_python_traces_what_its_build_does(preset, monkeypatch):
+    """More halves than run abreast, and numpy checks each index that the build does not."""
+    scan = sims.crossing(70, length=40, radius=6, snr=40, gtab=GTAB)
+    settings = TrackingSettings.preset(preset, min_length=0, max_length=3)
+    seeds = np.random.default_rng(0).uniform(-4, 4, (layout.ABREAST // 2 + 1, 3))
+
+    def traced():
+        return tracker.track(seeds, directions=np.tile([1.0, 0, 0], (len(seeds), 1))).points
+
+    tracker = Tracker.prepare(scan.data, scan.gtab, scan.affine, settings=settings)
+    built, kernel = traced(), _kernels.compiled("two_tensor_entry")
+    plain = partial(integrator.trace_halves, guided_fit.fit_paths, two_tensor.fit_point)
+    monkeypatch.setattr(kernel, "trace", plain)
+    assert len(built) > 3 * len(seeds)
+    np.testing.assert_allclose(traced(), built, atol=0.01)

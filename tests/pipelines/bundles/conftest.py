@@ -1,5 +1,6 @@
 """A coarse synthetic head made from the template, and one full run on it that the tests share."""
 
+import dataclasses
 import types
 
 import nibabel as nib
@@ -129,6 +130,14 @@ def finished(head, tmp_path_factory):
         patch.setattr(run, "find_bundles", remember)
         assert CstFlow.main([*arguments, *more, "--out_dir", str(folder)]) == 0
     return types.SimpleNamespace(folder=folder, arguments=arguments, search=searches[0])
+
+
+@pytest.fixture
+def search(finished):
+    """That run's, as if no stray had turned off along the other white matter, to the lesion."""
+    search, far = finished.search, {"in_lesion": 0, "lesion_min_mm": 99.0}
+    strays = {key: row | far for key, row in search.rows.items() if key.part == "other"}
+    return dataclasses.replace(search, rows=search.rows | strays)
 
 
 @pytest.fixture

@@ -19,11 +19,6 @@ from dipy_xst.report.sentences import sentences
 VOXELS = [(1, 1, 1), (3, 3, 3), (0.9, 0.9, 7), (6, 1, 2)]
 
 
-@pytest.fixture
-def search(finished):
-    return finished.search
-
-
 def news(search, **changes):
     """The findings that `changes` add, as their status and their text."""
     added = [f for f in replace(search, **changes).findings if f not in search.findings]

@@ -22,7 +22,7 @@ def earlier(finished, tmp_path, monkeypatch):
     """A folder with a finished run, in which another run has no T1 or lesion."""
     search = dataclasses.replace(finished.search, drawings=Drawings())
 
-    def find(*_, drawings, options):
+    def find(*_, drawings, options, known):
         return dataclasses.replace(search, options=options)
 
     def write_report(path, _, overview):
@@ -32,6 +32,7 @@ def earlier(finished, tmp_path, monkeypatch):
     monkeypatch.setattr(run.Files, "read", lambda *_: None)
     monkeypatch.setattr(run, "prepare", lambda *_: (None, None))
     monkeypatch.setattr(run, "earlier_scan", lambda *_: None)
+    monkeypatch.setattr(run, "earlier_tracts", lambda *_: [])
     monkeypatch.setattr(run, "find_bundles", find)
     monkeypatch.setattr(PreparedScan, "save", lambda _, path: path.write_text("new"))
     monkeypatch.setattr(document, "write_report", write_report)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from dipy_xst import io
-from dipy_xst.bundles import search
+from dipy_xst.bundles import search as searching
 from dipy_xst.core import Region, Sphere
 from dipy_xst.pipelines.bundles.reuse import earlier_tracts
 from dipy_xst.workflows.cst import CstFlow
@@ -25,9 +25,9 @@ def reused(finished, folder=None, **changes):
 def test_a_run_with_one_new_region_tracks_one_side_and_writes_the_other_as_it_was(
     head, finished, tmp_path, monkeypatch
 ):
-    tracked, extract = [], search.extract_bundle
+    tracked, extract = [], searching.extract_bundle
     monkeypatch.setattr(
-        search, "extract_bundle", lambda *a, **k: tracked.append(a[1]) or extract(*a, **k)
+        searching, "extract_bundle", lambda *a, **k: tracked.append(a[1]) or extract(*a, **k)
     )
     regions = [f"hand_left={head.folder}/fmri.nii:above=3.1"]
     regions.append(f"face_right={finished.folder}/regions/hand_right.nii.gz")

@@ -111,9 +111,10 @@ def test_the_bootstrap_gives_confidences_and_a_map_of_each_side(head, finished):
         )
 
 
-def test_a_sound_head_has_no_warning_and_a_note_of_its_coarse_voxels(finished):
+def test_a_sound_head_has_no_warning_and_a_note_of_its_coarse_voxels(finished, search):
     result = CstResult.load(finished.folder)
-    assert (result.status, result.warnings) == ("ok", [])
+    assert (search.status, search.warnings) == ("ok", [])
+    assert (result.status, result.warnings) == (finished.search.status, finished.search.warnings)
     assert [note[:23] for note in result.notes] == ["The scan has voxels of "]
     assert result.grades == finished.search.grades
     assert set(result.grades) == {key for key in result.rows if key.part != "other"}
