@@ -113,8 +113,8 @@ class BundlesScript(Script):
         mask : str, optional
             The brain, as a region. By default it is found in the scan.
         prepared : str, optional
-            An earlier run's folder. Its corrections and registrations are used again, if their
-            inputs have not changed. By default the folder of the results.
+            An earlier run's folder. Its corrections, registrations and tracts are used again, if
+            their inputs have not changed. By default the folder of the results.
         {reverse, phase_axis, join}
         {correct_motion, correct_eddy, correct_dropout, correct_gain, correct_distortion, denoise}
         {bvals, bvecs, bvec_frame, b0_threshold, max_bvalue}
