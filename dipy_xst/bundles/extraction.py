@@ -243,5 +243,5 @@ def _confidence(
 
 
 def _resampling(options: BundleOptions) -> dict[str, Any]:
-    logger.info("Retracking it on %d bootstrap samples.", options.bootstrap)
+    logger.info("Retracking a tract on %d bootstrap samples.", options.bootstrap)
     return {"samples": options.bootstrap, "random_seed": options.random_seed}

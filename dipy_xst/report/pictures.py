@@ -97,7 +97,7 @@ class Pictures:
             eye = np.array([bundle.sides[tract.side] or -1, 0.25, 0.2])
             tiles.append(solid_tile(scenery, eye, capitalised(tract.side), pixel=SMALL_PIXEL))
         whole = replace(self.contents.scenery(tracts, by_part=True), lesion=None)
-        tiles.append(solid_tile(whole, np.array([0, 1, 0.45]), "Together", pixel=SMALL_PIXEL))
+        tiles.append(solid_tile(whole, np.array([0, 1, 0.45]), "Both", pixel=SMALL_PIXEL))
         return Picture(tiled([tiles], tallest=LOW_ROW), "")
 
     def regions(self, bundle: Bundle) -> Picture:
