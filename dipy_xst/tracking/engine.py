@@ -2,6 +2,7 @@
 
 import itertools
 import threading
+from collections.abc import Sequence
 
 import numpy as np
 from dipy.tracking.stopping_criterion import (
@@ -135,24 +136,31 @@ class Engine:
         progress = np.zeros((layout.PROGRESS_ROWS, layout.ABREAST), dtype=np.int64)
         return (*self.field.arguments(self._control), paths, progress, self.mask)
 
-    def trace_one(self, point: list[float], heading: list[float]) -> tuple[np.ndarray, int]:
+    def trace_one(
+        self, point: list[float], heading: list[float], others: Sequence[list[float]] = ()
+    ) -> tuple[np.ndarray, int]:
         """The points of one half, limited only by `max_points`, and why it ended.
 
-        This is `trace` with its arrays kept between calls, which cost more than a short half.
+        Its reverse, and both ways along the `others`, are traced abreast of it for little more
+        time, and wait for the next calls. The arrays are kept, since they cost more than a half.
         """
-        try:
-            arguments = self._local.for_one
-        except AttributeError:
-            start = np.empty((1, layout.START_COLUMNS), dtype=np.float32)
-            path = np.empty((self.max_points, layout.PATH_COLUMNS), dtype=np.float32)
-            halves = np.empty((1, layout.HALF_COLUMNS), dtype=np.int64)
-            arguments = self._local.for_one = (*self._arguments(), start, path, 0, halves)
-        start, path, _, halves = arguments[-4:]
-        start[0] = (*point, *heading, _ANY_LENGTH)
-        self.field.kernel.trace(*arguments)
-        self._cut(path, halves)
-        _, count, reason = halves.tolist()[0]
-        return path[:count, :3], reason
+        local = self._local
+        if not hasattr(local, "for_one"):
+            starts = np.full((layout.ABREAST, layout.START_COLUMNS), _ANY_LENGTH, dtype=np.float32)
+            path = np.empty((len(starts) * self.max_points, layout.PATH_COLUMNS), dtype=np.float32)
+            halves = np.empty((len(starts), layout.HALF_COLUMNS), dtype=np.int64)
+            local.for_one, local.waiting = (self._arguments(), starts, path, halves), {}
+        arguments, starts, path, halves = local.for_one
+        if (wanted := (*point, *heading)) not in local.waiting:
+            ways = [way for x, y, z in (heading, *others) for way in ((x, y, z), (-x, -y, -z))]
+            rows = list(dict.fromkeys((*point, *way) for way in ways))[: len(starts)]
+            starts[: len(rows), :6] = rows
+            self.field.kernel.trace(*arguments, starts[: len(rows)], path, 0, halves[: len(rows)])
+            local.waiting = {row: index for index, row in enumerate(rows)}
+        half = halves[local.waiting.pop(wanted), None]
+        self._cut(path, half)
+        first, count, reason = half.tolist()[0]
+        return path[first : first + count, :3], reason
 
     def _cut(self, path: np.ndarray, halves: np.ndarray) -> None:
         """Apply the criteria that the kernel does not."""

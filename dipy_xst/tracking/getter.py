@@ -28,6 +28,7 @@ class _Run(threading.local):
 
     engine: tuple[Any, Engine] | None = None
     way_back: tuple[list[float], list[float], list[float]] | None = None
+    fibres: tuple[list[float], list[list[float]]] = ([], [])  # the last seed, and its directions
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Run, ()
@@ -139,7 +140,9 @@ class XSTDirectionGetter(Picklable, DirectionGetter):
 
     def initial_direction(self, point: np.ndarray) -> np.ndarray:
         """The (N, 3) fibre directions at a point in voxels: two where fibres cross."""
-        return self._fibres(point)
+        fibres = self._fibres(point)
+        self._run.fibres = (np.asarray(point).tolist(), fibres.tolist())
+        return fibres
 
     def get_direction(self, point: np.ndarray, direction: np.ndarray) -> int:
         """Set `direction` to the fibre nearest to it at `point`. Return 1 if there is none."""
@@ -179,7 +182,8 @@ class XSTDirectionGetter(Picklable, DirectionGetter):
         returning = back is not None and back[0] == point and math.dist(back[1], heading) < 1e-6
         if back is not None and returning:
             heading = back[2]
-        points, reason = engine.trace_one(point, heading)
+        at, fibres = run.fibres
+        points, reason = engine.trace_one(point, heading, fibres if at == point else ())
         count = len(points)
         np.asarray(streamline)[:count] = points
         if count > 1 and not returning:

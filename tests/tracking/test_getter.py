@@ -35,6 +35,16 @@ def test_a_planar_seed_gives_two_streamlines(planar, straight, preset, degrees_b
             assert np.linalg.norm(chords, axis=1).min() > 20
 
 
+def test_halves_that_were_traced_ahead_are_the_batch_trackers(sixty):
+    seeds = np.random.default_rng(0).uniform(-6, 6, (12, 3)).repeat(2, axis=0)
+    getter = getter_of(sixty, mask=sixty.mask)
+    local = list(LocalTracking(getter, NEVER, seeds, sixty.affine, 0.5))
+    batch = xst.xst_tracking(seeds, NEVER, sixty.affine, getter=getter, min_len=0)
+    assert len(local) == len(batch) > len(seeds)
+    for ours, theirs in zip(local, batch, strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=0.01)
+
+
 def test_get_direction_takes_the_nearest_fibre_and_its_sign(planar):
     getter = getter_of(planar)
     assert isinstance(getter, DirectionGetter)
