@@ -59,7 +59,7 @@ def parts(scan: Path, side: str, pruned: bool) -> dict:
 
 @dataclass
 class PeerRun(Run):
-    pruned: bool
+    pruned: bool = False
 
     def lines(self, side: str, part: str = "whole") -> list:
         return list(parts(self.scan, side, self.pruned)[part].streamlines)
@@ -70,7 +70,7 @@ if __name__ == "__main__":
     for scan in scans:
         track(scan)
     rows = (
-        agreement_row(title, compare([PeerRun(scan, pruned) for scan in scans]))
+        agreement_row(title, compare([PeerRun(scan, pruned=pruned) for scan in scans]))
         for title, pruned in (("iFOD2", False), ("iFOD2, trimmed and pruned as ours", True))
     )
     print_table(AGREEMENT, rows)
