@@ -7,7 +7,7 @@ import numpy as np
 from nibabel.affines import apply_affine
 from nibabel.streamlines import ArraySequence, Tractogram
 
-from dipy_xst.core.segments import as_sequence
+from dipy_xst.core.segments import as_sequence, packed
 
 BATCH_POINTS = 500_000
 
@@ -71,10 +71,5 @@ def split_batches(tractogram: Tractogram) -> Iterator[Batch]:
 
 
 def _rows(sequence: ArraySequence, chosen: np.ndarray) -> np.ndarray:
-    starts = sequence._offsets[chosen].astype(np.intp)
-    lengths = sequence._lengths[chosen].astype(np.intp)
-    if np.array_equal(np.diff(starts), lengths[:-1]):
-        rows = sequence._data[starts[0] : starts[-1] + lengths[-1]]
-    else:
-        rows = sequence._data.take(ragged_range(starts, lengths), axis=0)
+    rows, _ = packed(sequence[chosen])
     return rows.reshape(len(rows), -1)

@@ -40,7 +40,9 @@ def write_report(path: Path, search: Search, overview: Path | None = None) -> No
     moves = [f"The lesion {move}." for move in search.drawings.moves if move.region == "lesion"]
 
     def drawn(*figures: Picture) -> list[Picture]:
-        return [picture for picture in figures if picture.address]
+        for picture in figures:
+            _ = picture.address  # drawn on this thread, and kept for the page
+        return list(figures)
 
     def chapter(bundle: Bundle) -> Chapter:
         own = drawn(pictures.course(bundle), pictures.regions(bundle), *pictures.profiles(bundle))

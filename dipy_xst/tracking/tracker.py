@@ -137,7 +137,7 @@ class Tracker:
 
     def with_threads(self, nbr_threads: int) -> "Tracker":
         """The same tracker on another number of threads."""
-        other = object.__new__(type(self))
+        other = object.__new__(type(self))  # `copy` would go by `__reduce__`, and prepare it anew
         vars(other).update(vars(self))
         other.nbr_threads, other._threads_asked = thread_count(nbr_threads), nbr_threads
         return other

@@ -7,7 +7,7 @@ itself. One that reads back in any other way, as after an edit of its file, is t
 import json
 import logging
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -69,9 +69,9 @@ def earlier_tracts(
             record = summary[RECORD][name]
             if record["inputs"] != _inputs(bundle, side, prepared, drawings, options):
                 continue
-            numbers = {key: _floats(record[key]) for key in NUMBERS}
-            files = _read(folder, bundle, side, prepared, drawings, options, numbers["moved"])
-            tract = replace(files, counts=summary["counts"][name], **numbers)
+            stored = {key: _floats(record[key]) for key in NUMBERS}
+            stored["counts"] = summary["counts"][name]
+            tract = _read(folder, bundle, side, prepared, drawings, options, stored)
             if record["content"] == _content(tract):
                 logger.info("Using the %s from the earlier run.", bundle.spoken(side))
                 found.append(tract)
@@ -87,9 +87,9 @@ def _read(
     prepared: PreparedScan,
     drawings: Drawings,
     options: BundleOptions,
-    moved: dict[str, Any],
+    stored: dict[str, Any],
 ) -> Tract:
-    """A tract as far as its files hold it."""
+    """A tract from its files, and from the fields that the summary has `stored`."""
 
     def lines(name: str) -> Tractogram:
         return io.load_tractogram(folder / f"{name}.trx")[0]
@@ -101,7 +101,7 @@ def _read(
     own = drawings.regions_of(bundle, side)
     regions = {
         name: own[name]
-        if name in own and name not in moved
+        if name in own and name not in stored["moved"]
         else Region.of(prepared.volume(voxels("regions", name)))
         for name in bundle.placed
     }
@@ -115,12 +115,11 @@ def _read(
         side,
         regions,
         {part: lines(Key(bundle.name, side, part).name) for part in bundle.all_parts},
-        per_seed={},
-        counts={},
         probability=voxels("maps", "probability") if options.maps_probability else None,
         fringe=fringe,
         replaced=frozenset(own),
         bootstrapped=options.bootstrap > 0,
+        **stored,
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dipy_xst.align import PreparedScan
-from dipy_xst.core import Scan, Sphere
+from dipy_xst.core import Scan
 
 logger = logging.getLogger(__name__)
 
@@ -50,8 +50,6 @@ def fingerprint(*values: Any) -> str:
 def _add(value: Any, digest: Any) -> None:
     if isinstance(value, Scan):
         value = (value.data, value.affine, value.gtab.bvals, value.gtab.bvecs, value.gtab.b0s_mask)
-    elif isinstance(value, Sphere):
-        value = (value.centre, value.radius)
     elif isinstance(value, Mapping):
         value = list(value.items())
     elif is_dataclass(value):
