@@ -81,9 +81,7 @@ class BundlesScript(Script):
 
         Parameters
         ----------
-        dwi : str
-            The diffusion scan, as NIfTI, NRRD or MRtrix .mif; or a DICOM study, whose T1 and
-            reverse image are then used too.
+        {dwi}
         bundles : list of str, optional
             The bundles to find: cst (corticospinal tract), arcuate (arcuate fasciculus), ifof
             (inferior fronto-occipital fasciculus), aslant (frontal aslant tract), optic (optic
@@ -110,8 +108,7 @@ class BundlesScript(Script):
             hand_left. Left and right are the sides of the brain, not of the body.
         exclude : list of str, optional
             Drop the streamlines that enter any of these regions.
-        mask : str, optional
-            The brain, as a region. By default it is found in the scan.
+        {mask}
         prepared : str, optional
             An earlier run's folder. Its corrections, registrations and tracts are used again, if
             their inputs have not changed. By default the folder of the results.

@@ -1,7 +1,6 @@
 """``dipy_xst_cohort``: the bundles of every scan of a BIDS study."""
 
 from collections.abc import Sequence
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -161,9 +160,9 @@ class CohortScript(Script):
         from dipy_xst.pipelines.cohort import CohortOptions, files, run_cohort
         from dipy_xst.pipelines.cst import CstOptions
 
-        shared = {field.name for field in fields(CstOptions)} & given.keys() - {"method"}
+        del given["method"]  # a study has several, and a scan's options hold one
         options = CohortOptions(
-            cst=CstOptions(**{name: given[name] for name in shared}),
+            cst=CstOptions.of(given),
             bundles=bundles,
             methods=method,
             participant_labels=participant_label,

@@ -17,7 +17,7 @@ Find both tracts, then open cst/report.html::
 Measure their distance to a tumour, and take the left hemisphere's hand area
 from an fMRI map that lies on the T1::
 
-    dipy_xst_cst dwi.nii.gz --t1 t1.nii.gz --lesion tumour.nii.gz \\
+    dipy_xst_cst dwi.nii.gz --t1 t1.nii.gz --lesion tumour.nii.gz@t1 \\
         --region hand_left=fmri.nii.gz:above=3.1@t1 --out_dir cst
 """
 

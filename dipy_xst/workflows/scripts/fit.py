@@ -53,7 +53,7 @@ class FitScript(Script):
         dwi : str
             The diffusion scan.
         bvals : str
-            The file of b-values. Give - here and for BVECS to use a DICOM scan's own.
+            The file of b-values. Give - here and for BVECS to use the scan's own table.
         bvecs : str
             The file of gradient directions.
         mask : str

@@ -60,10 +60,7 @@ class PrepareScript(Script):
 
         Parameters
         ----------
-        dwi : str
-            The diffusion scan, as NIfTI, NRRD or MRtrix .mif; or a DICOM study, whose T1 and
-            reverse image are then used too.
-        {reverse}
+        {dwi, reverse}
         t1 : str, optional
             An anatomical image. It is aligned with the scan and drawn over it. Without --reverse,
             distortion is corrected against it.
@@ -72,9 +69,7 @@ class PrepareScript(Script):
         drawn_on : str, optional
             The image on which the lesion and the mask were drawn. By default this is told from
             their voxel grids.
-        {phase_axis, join}
-        mask : str, optional
-            The brain, as a region. By default it is found in the scan.
+        {phase_axis, join, mask}
         {correct_motion, correct_eddy, correct_dropout, correct_gain, correct_distortion}
         {bvals, bvecs, bvec_frame, b0_threshold, max_bvalue}
         {nbr_threads, radiological, out_dir}

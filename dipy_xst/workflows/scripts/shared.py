@@ -23,6 +23,11 @@ CORRECTIONS = (
 TRACKING = "method preset single_pass seeds_per_voxel bootstrap random_seed"
 
 _PARAMETERS = """
+dwi : str
+    The diffusion scan, as NIfTI, NRRD or MRtrix .mif; or a DICOM study, whose T1 and reverse image
+    are then used too.
+mask : str, optional
+    The brain, as a region. By default it is found in the scan.
 bvals : str, optional
     The file of b-values, one for each volume. By default it is found beside the scan.
 bvecs : str, optional

@@ -188,14 +188,7 @@ class TrackScript(Script):
         tractogram = self.output(out_dir, out_tractogram, kind="tractogram")
         self.output(out_dir, f"{out_tractogram}.json")
         probability = self.output(out_dir, out_probability, kind="volume") if bootstrap else None
-        scan = io.load_scan(
-            dwi,
-            bvals=bvals,
-            bvecs=bvecs,
-            bvec_frame=bvec_frame,
-            b0_threshold=b0_threshold,
-            max_bvalue=max_bvalue,
-        )
+        scan = io.read_scan(dwi, io.ReadOptions.of(locals()))
         tally = track_scan(scan, job, tractogram, probability)
         print(summary(tally), flush=True)
         if tally.kept == 0:
