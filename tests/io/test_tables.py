@@ -130,7 +130,7 @@ def test_counts_that_differ_are_all_named(small, tmp_path):
 
 
 def test_swapped_tables_are_refused(small, tmp_path):
-    with pytest.raises(ValueError, match="swapped"):
+    with pytest.raises(ValueError, match="are bvals and bvecs swapped"):
         load_scan(small.save(tmp_path), bvals=tmp_path / "dwi.bvec", bvecs=tmp_path / "dwi.bval")
 
 

@@ -10,7 +10,8 @@ import pytest
 from nibabel.streamlines import Tractogram
 
 from dipy_xst import _extras
-from dipy_xst.io import Grid, TractogramWriter, batches, limits, load_tractogram, save_tractogram
+from dipy_xst.core import limits
+from dipy_xst.io import Grid, TractogramWriter, batches, load_tractogram, save_tractogram
 
 FORMATS = [".trx", ".trk", ".tck", ".vtk", ".vtp"]
 
@@ -144,11 +145,12 @@ def test_vtk_in_lps_is_converted_and_an_unmarked_one_refused(tract, tmp_path):
     path = tmp_path / "a.vtk"
     save_tractogram(path, tract, None)
     path.write_bytes(path.read_bytes().replace(b"SPACE=RAS", b"SPACE=LPS"))
-    assert_same(load_tractogram(path)[0], tract.apply_affine(np.diag([-1, -1, 1, 1])))
+    turned = tract.copy().apply_affine(np.diag([-1, -1, 1, 1]))
+    assert_same(load_tractogram(path)[0], turned)
     path.write_bytes(path.read_bytes().replace(b"SPACE=LPS", b""))
     with pytest.raises(ValueError, match="RAS or LPS.*--vtk_space"):
         load_tractogram(path)
-    assert_same(load_tractogram(path, vtk_space="lps")[0], tract)
+    assert_same(load_tractogram(path, vtk_space="lps")[0], turned)
 
 
 def test_the_mark_of_a_vtk_file_outranks_the_option(tract, tmp_path, caplog):
@@ -245,7 +247,7 @@ def test_a_trk_file_that_ends_between_streamlines_is_cut_short(tract, grid, tmp_
     save_tractogram(tmp_path / "a.trk", tract, grid)
     start = (tmp_path / "a.trk").read_bytes()[: (tmp_path / "part.trk").stat().st_size]
     (tmp_path / "a.trk").write_bytes(start)
-    with pytest.raises(ValueError, match=f"it has {kept} of 9 streamlines" if kept else "a.trk"):
+    with pytest.raises(ValueError, match=f"it has {kept} of 9 streamlines" if kept else r"a\.trk:"):
         load_tractogram(tmp_path / "a.trk")
 
 
