@@ -160,8 +160,11 @@ def test_each_series_is_new_and_marked_and_in_the_references_study(dicom, case, 
     for each in every:
         assert each.SeriesDescription.startswith("RESEARCH: ")
         assert each.get("ImageType", ["DERIVED"])[0] == "DERIVED"
-        for keyword in ("PatientName", "PatientID", "StudyInstanceUID", "FrameOfReferenceUID"):
-            assert each.get(keyword, source.get(keyword)) == source.get(keyword)
+        for keyword in ("PatientName", "PatientID", "StudyInstanceUID"):
+            assert each.get(keyword) == source[keyword].value
+        # A page of the report has no place in the patient.
+        frame = None if each.Modality == "OT" else source.FrameOfReferenceUID
+        assert each.get("FrameOfReferenceUID") == frame
     assert dicom.is_anonymous(capsys.readouterr().err + (out / "export.json").read_text())
     shutil.copytree(out, reference / "exported")
     assert io.load_volume(reference).data.max() < 1000  # it is passed over as derived
