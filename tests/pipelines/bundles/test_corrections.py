@@ -169,7 +169,7 @@ def test_a_reverse_image_that_is_not_reversed_is_refused_or_not_used(still, writ
         assert not record["corrections"]["distortion_from"] and "not used" in record["warnings"][0]
 
 
-def test_its_own_output_is_left_alone_and_read_by_dipy(still, write, tmp_path):
+def test_its_own_output_is_left_alone_and_read_by_dipy(still, write, tmp_path, capsys):
     data = still.data.copy()
     data[..., 3] = np.roll(data[..., 3], 1, axis=0)
     assert PrepareFlow.main([str(write(data)), "--out_dir", str(tmp_path / "out")]) == 0
@@ -180,6 +180,7 @@ def test_its_own_output_is_left_alone_and_read_by_dipy(still, write, tmp_path):
     assert record["corrections"]["preprocessed"] and not record["corrections"]["made"]
     np.testing.assert_array_equal(again.data, io.load_scan(output).data)
     assert PrepareFlow.main([str(output), "--out_dir", str(output.parent), "--force"]) == 1
+    assert "is an input" in capsys.readouterr().err
 
 
 def test_what_is_asked_for_overrides_what_a_name_says():

@@ -133,8 +133,10 @@ def test_another_voxel_order_gives_the_same_tracts(head, finished, tmp_path):
 
 def test_tracking_uses_the_denoised_scan(finished, monkeypatch):
     monkeypatch.setattr(sampling, "denoise", lambda data, mask: np.ones_like(data))
-    options = BundleOptions(denoise=True, seeds_per_voxel=1)
-    assert not extract_bundle(CST, "left", finished.search.prepared, options=options).parts["whole"]
+    for denoise in (False, True):
+        options = BundleOptions(denoise=denoise, seeds_per_voxel=1)
+        tract = extract_bundle(CST, "left", finished.search.prepared, options=options)
+        assert (len(tract.parts["whole"]) == 0) == denoise
 
 
 def test_an_excluded_region_removes_its_streamlines(finished):

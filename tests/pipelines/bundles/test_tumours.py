@@ -1,6 +1,7 @@
 """Tumours grown in the synthetic head, whose tracts' true course is known."""
 
 import csv
+import re
 import shutil
 from dataclasses import replace
 
@@ -62,7 +63,8 @@ def test_the_tract_is_found_where_it_was_pushed(head, pushed):
     assert all(result.rows["cst", "right", part]["streamlines"] >= 20 for part in CST.parts)
     assert {"displaced", "in oedema"} <= set(result.effects[RIGHT])
     assert "interrupted" not in result.effects[RIGHT] and LEFT not in result.effects
-    assert "right corticospinal tract is " in (result.out_dir / "report.html").read_text()
+    page = (result.out_dir / "report.html").read_text(encoding="utf-8")
+    assert re.search(r"right corticospinal tract [^.]*is displaced by about \d+ mm", page)
 
 
 def test_each_lesion_and_label_has_its_own_margin(pushed):
@@ -81,7 +83,7 @@ def test_each_lesion_and_label_has_its_own_margin(pushed):
         assert len(list(csv.DictReader(stream))) == len(result.lesions) == 3 * 2 * 4
 
 
-def test_an_undrawn_tumour_is_named_and_followed(head, pushed):
+def test_an_undrawn_tumour_is_named_and_followed(pushed):
     tumour, result = pushed
     prepared = prepare_scan(result.out_dir.parent / "dwi.nii")
     search = find_bundles(prepared, [CST], options=FEW)
