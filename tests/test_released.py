@@ -20,6 +20,7 @@ def test_every_old_name_and_module_leads_somewhere():
         assert all(getattr(module, name) and name in module.__all__ for name in names)
     for old, new in _released.MOVED_MODULES.items():
         assert importlib.import_module(old) is importlib.import_module(new)
+    assert importlib.import_module("dipy_xst.pipelines.cst").CstResult is BundleResult
     with pytest.raises(AttributeError, match="dipy_xst.io"):
         _ = importlib.import_module("dipy_xst.io").never_was
 

@@ -8,7 +8,8 @@ import pytest
 from dipy.io.streamline import load_tractogram
 from scipy.spatial import KDTree
 
-from dipy_xst.pipelines.cst import CstOptions, CstResult, run_cst
+from dipy_xst.pipelines.bundles import BundleResult
+from dipy_xst.pipelines.cst import CstOptions, run_cst
 
 SIDES = {"left": -1, "right": 1}
 
@@ -44,7 +45,7 @@ def test_what_was_drawn_on_the_t1_is_carried_to_the_scan(head, finished):
 
 
 def test_a_lesion_on_the_left_is_reported_on_the_left_at_its_distance(head, finished):
-    result = CstResult.load(finished.folder)
+    result = BundleResult.load(finished.folder)
     assert result.lesion_side == "left"
     for side in SIDES:
         points = head.to_mni(np.concatenate(streamlines(finished.folder, f"cst_{side}")))
@@ -54,7 +55,7 @@ def test_a_lesion_on_the_left_is_reported_on_the_left_at_its_distance(head, fini
 
 
 def test_the_table_the_summary_and_the_files_agree(finished):
-    result = CstResult.load(finished.folder)
+    result = BundleResult.load(finished.folder)
     written = {p.relative_to(finished.folder).as_posix() for p in finished.folder.rglob("*.*")}
     assert written == set(result.files)
     with (finished.folder / "measures.csv").open(encoding="utf-8") as stream:
@@ -71,7 +72,7 @@ def test_the_table_the_summary_and_the_files_agree(finished):
 
 
 def test_the_rows_are_keyed_by_bundle_side_and_part(finished):
-    result = CstResult.load(finished.folder)
+    result = BundleResult.load(finished.folder)
     parts = ("whole", "leg", "hand", "face", "other")
     assert list(result.rows) == [("cst", side, part) for side in SIDES for part in parts]
     np.testing.assert_equal(result.rows, finished.search.rows)
@@ -89,7 +90,7 @@ def test_the_map_to_the_template_gives_each_voxels_true_position(head, finished)
 
 
 def test_profiles_start_at_the_peduncle_and_show_the_simulated_fa(head, finished):
-    profile = CstResult.load(finished.folder).profiles["fa"]["cst_left_hand"]
+    profile = BundleResult.load(finished.folder).profiles["fa"]["cst_left_hand"]
     start, end = head.to_mni(profile.centre[[0, -1]])
     assert start[2] == pytest.approx(-16, abs=3)
     assert end[2] > 50
@@ -103,7 +104,7 @@ def test_the_bootstrap_gives_confidences_and_a_map_of_each_side(head, finished):
     )
     confidence = tract.data_per_streamline["confidence"]
     assert 0 <= confidence.min() < confidence.max() <= 1
-    stored = CstResult.load(finished.folder).measures["cst_left_leg_confidence"]
+    stored = BundleResult.load(finished.folder).measures["cst_left_leg_confidence"]
     assert stored == pytest.approx(confidence.mean())
     for side, sign in SIDES.items():
         assert (
@@ -112,7 +113,7 @@ def test_the_bootstrap_gives_confidences_and_a_map_of_each_side(head, finished):
 
 
 def test_a_sound_head_has_no_warning_and_a_note_of_its_coarse_voxels(finished, search):
-    result = CstResult.load(finished.folder)
+    result = BundleResult.load(finished.folder)
     assert (search.status, search.warnings) == ("ok", [])
     assert (result.status, result.warnings) == (finished.search.status, finished.search.warnings)
     assert [note[:23] for note in result.notes] == ["The scan has voxels of "]
@@ -129,7 +130,7 @@ def test_a_real_oblique_scan_needs_no_option(shared_data, tmp_path):
     assert left[:, 0].mean() + 20 < right[:, 0].mean()
     for side in SIDES:
         assert result.measures[f"cst_{side}_hand_streamlines"] >= 20
-    stored = CstResult.load(tmp_path)
+    stored = BundleResult.load(tmp_path)
     np.testing.assert_equal(stored.measures, result.measures)
     assert pickle.loads(pickle.dumps(result)).warnings == stored.warnings
 
