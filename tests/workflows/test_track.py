@@ -22,13 +22,13 @@ from dipy_xst.workflows.track import TrackFlow
 
 
 @pytest.fixture(scope="module")
-def small():
+def phantom():
     return sims.crossing(90, length=54, radius=4, gtab=sims.gradient_scheme(20), snr=25)
 
 
 @pytest.fixture(scope="module")
-def files(small, phantom_files):
-    return phantom_files(small)
+def files(phantom, phantom_files):
+    return phantom_files(phantom)
 
 
 @pytest.fixture
@@ -79,20 +79,22 @@ def test_the_command_and_both_trackers_agree(track, phantom_files, preset, regri
         assert np.mean(same) > 0.97
 
 
-def test_the_console_script_writes_a_tract_its_record_and_a_summary(small, files, tmp_path):
+def test_the_console_script_writes_a_tract_its_record_and_a_summary(phantom, files, tmp_path):
     code = "import sys; from dipy_xst.workflows.cli import track; sys.exit(track())"
     line = [sys.executable, "-c", code, files.dwi, files.seeds, "--out_dir", tmp_path]
     run = subprocess.run(line, capture_output=True, text=True, check=True)
     lines = load_tractogram(str(tmp_path / "tracks.trx"), "same").streamlines
-    assert small.score(lines, 9 * small.seeds.sum())["valid"] > 90
+    assert phantom.score(lines, 9 * phantom.seeds.sum())["valid"] > 90
     record = json.loads((tmp_path / "tracks.trx.json").read_text())
     assert record["settings"]["step_size"] == 0.5
     assert (record["counts"]["seeds"], record["counts"]["kept"]) == (
-        9 * small.seeds.sum(),
+        9 * phantom.seeds.sum(),
         len(lines),
     )
     summary = " ".join(run.stdout.split())
-    assert f"Seeds {9 * small.seeds.sum()} Streamlines kept {len(lines)} Ends stopped by" in summary
+    assert (
+        f"Seeds {9 * phantom.seeds.sum()} Streamlines kept {len(lines)} Ends stopped by" in summary
+    )
     assert "100%" in run.stderr
 
 
@@ -105,13 +107,13 @@ def test_the_console_script_writes_a_tract_its_record_and_a_summary(small, files
         (["--max_length", 15], "max_length"),
     ],
 )
-def test_each_limit_reaches_the_tracker(small, track, tmp_path, option, reason):
-    assert small.score(track(*option).streamlines)["valid"] == 0
+def test_each_limit_reaches_the_tracker(phantom, track, tmp_path, option, reason):
+    assert phantom.score(track(*option).streamlines)["valid"] == 0
     stopped = json.loads((tmp_path / "t.trk.json").read_text())["counts"]["stopped"]
-    assert stopped[reason] >= 9 * small.seeds.sum()
+    assert stopped[reason] >= 9 * phantom.seeds.sum()
 
 
-def test_the_model_and_the_step_reach_the_tracker(small, track):
+def test_the_model_and_the_step_reach_the_tracker(track):
     for options in (["--method", "dti"], ["--cp_threshold", 1]):
         assert track(*options, "--point_values").data_per_point["fraction"].get_data().min() == 1
     tractogram = track("--step_size", 1, "--point_values")
@@ -123,14 +125,14 @@ def test_the_model_and_the_step_reach_the_tracker(small, track):
     assert set(tractogram.data_per_streamline["stop_reasons"].ravel()) <= set(xst.StopReason)
 
 
-def test_whole_brain_seeding_with_regions(small, files, track):
+def test_whole_brain_seeding_with_regions(phantom, files, track):
     ends, sparse = [f"{files.ends}:labels={n}" for n in (1, 2, 3, 4)], ["--seeds_per_voxel", 1]
     everything = track(*sparse, seeds="brain").streamlines
     second = track(*sparse, "--include", ends[2], ends[3], seeds="brain").streamlines
     first = track(*sparse, "--exclude", ends[2], ends[3], seeds="brain").streamlines
     assert min(len(first), len(second)) > 0.4 * len(everything)
-    assert len(list(target(second, small.affine, small.ends == 3))) == len(second)
-    assert not list(target(first, small.affine, small.ends > 2))
+    assert len(list(target(second, phantom.affine, phantom.ends == 3))) == len(second)
+    assert not list(target(first, phantom.affine, phantom.ends > 2))
 
 
 def test_both_ways_is_the_sum_of_the_two_ways(files, track):
@@ -148,15 +150,17 @@ def test_branching_joins_a_region_that_the_main_paths_miss(files, track):
     assert len(track(*options)) == 0 < len(track(*options, "--branch"))
 
 
-def test_bootstrap_adds_a_confidence_and_a_map_to_the_same_streamlines(small, track, tmp_path):
+def test_bootstrap_adds_a_confidence_and_a_map_to_the_same_streamlines(phantom, track, tmp_path):
     plain, first, again = track(), track("--bootstrap", 2), track("--bootstrap", 2)
     np.testing.assert_array_equal(first.streamlines.get_data(), plain.streamlines.get_data())
     confidence = first.data_per_streamline["confidence"]
     assert confidence.min() >= 0 and confidence.mean() > 0.7 and confidence.max() <= 1
     np.testing.assert_array_equal(again.data_per_streamline["confidence"], confidence)
     image = nib.load(tmp_path / "probability.nii.gz")
-    np.testing.assert_allclose(image.affine, small.affine)
-    assert image.get_fdata()[small.ends == 2].max() > 5 * image.get_fdata()[small.ends == 3].max()
+    np.testing.assert_allclose(image.affine, phantom.affine)
+    assert (
+        image.get_fdata()[phantom.ends == 2].max() > 5 * image.get_fdata()[phantom.ends == 3].max()
+    )
 
 
 def test_denoising_straightens_the_streamlines(track):
@@ -189,7 +193,7 @@ def test_an_empty_result_is_saved_with_its_cause_and_a_remedy(track, capsys, mor
         ("{dwi} {seeds} --cl_threshold 2", "cl_threshold"),
         ("{dwi} {seeds} --max_angle 30", "does not apply"),
         ("{dwi} {seeds} --seeds_per_voxel 0", "seeds_per_voxel"),
-        ("{dwi} {seeds} --seeds_per_voxel 1000000000", "seeds"),
+        ("{dwi} {seeds} --seeds_per_voxel 1000000000", "too many seeds"),
         ("{dwi} {seeds} --both_ways", "--include"),
         ("{dwi} {seeds} --bootstrap -1", "bootstrap"),
         ("{dwi} {seeds} --nbr_threads -1", "nbr_threads"),
