@@ -1,3 +1,4 @@
+import nibabel as nib
 import numpy as np
 import pytest
 from nibabel.affines import apply_affine, from_matvec
@@ -42,7 +43,7 @@ def test_the_capsule_lies_in_the_templates_white_matter(regions, tissues):
 
 def test_the_hand_zone_holds_the_centre_of_a_button_press_activation(regions):
     datasets = pytest.importorskip("nilearn.datasets")
-    image = pytest.importorskip("nibabel").load(datasets.load_sample_motor_activation_image())
+    image = nib.load(datasets.load_sample_motor_activation_image())
     for sign, side in ((1, "right"), (-1, "left")):
         active = apply_affine(image.affine, np.argwhere(sign * image.get_fdata() > 7.5))
         centre = active[active[:, 2] > 40].mean(axis=0)

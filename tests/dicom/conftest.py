@@ -1,6 +1,7 @@
 """Small DICOM series written with pydicom alone, so that they owe nothing to our own writers."""
 
 import tempfile
+import types
 
 import numpy as np
 import pytest
@@ -115,8 +116,6 @@ def write_dwi(folder, number=5, *, count=8, bvalue=1000, table=True, **tags):
 @pytest.fixture
 def dicom(tmp_path, monkeypatch):
     """The writers. No scratch file may be left when the test ends."""
-    import types
-
     scratch = tmp_path / "scratch"
     scratch.mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))

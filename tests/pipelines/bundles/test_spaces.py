@@ -143,7 +143,7 @@ def test_the_report_says_how_far_the_lesion_was_moved(finished):
     )
 
 
-def test_the_margin_to_a_sphere_is_never_above_the_truth(head, finished):
+def test_the_margin_to_a_sphere_is_never_above_the_truth(head):
     inputs = read_inputs(head.dwi, [CST], BundleOptions(lesion="sphere:70,5,10,1"))
     rng = np.random.default_rng(0)
     for radius in (0.1, 0.7, 2, 3.3, 5, 9):
