@@ -119,8 +119,11 @@ def distortion(folder: Path, pool: ThreadPoolExecutor) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("parts", nargs="*", default=["motion", "distortion"])
+    both = ["motion", "distortion"]
+    parser.add_argument("parts", nargs="*", default=both)
     given = parser.parse_args()
+    if unknown := set(given.parts) - set(both):
+        parser.error(f"no such part: {', '.join(unknown)}")
     scorer()  # exits if the scans are absent
     with ThreadPoolExecutor(2) as pool:
         if "motion" in given.parts:

@@ -19,6 +19,7 @@ import numpy as np
 
 from dipy_xst import io
 
+# Not from common.py, whose imports would count in the peak memory of each child process.
 DEFAULT_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 DATA = Path(os.environ.get("DIPY_XST_DATA", DEFAULT_DATA))
 BRAIN = DATA / "brain_32dir"

@@ -133,7 +133,7 @@ def main() -> None:
     parser.add_argument("--drawn_only", action="store_true", help="No runs without --lesion.")
     parser.add_argument("--sets", nargs="+", choices=["shared", "own"], default=["shared", "own"])
     given, more = parser.parse_known_args()
-    scorer("tumour")
+    scorer("tumour")  # exits if the scans are absent
     sites = {f"shared, {n}": (BRAIN, "ball", site) for n, site in SHARED.items()}
     sites |= {f"own, {name}": site for name, site in OWN.items()}
     sites = {name: site for name, site in sites.items() if name.split(",")[0] in given.sets}
