@@ -34,6 +34,27 @@ HELD = r"struct \2_ { typedef \1 held; }; typedef typename \2_::held \2;"
 # a loop from vectorising.
 INDEX = re.compile(r"\[(pythonic::types::make_tuple\((?:[^\[\]]|\[[^\[\]]*\])*\))\]")
 
+# Pythran looks up the stride of a row even where the row's length is a constant. The compiler
+# then cannot tell two rows apart, and spends a register on the address of each.
+FAST = re.compile(r"(?:pythonic::types::as_const\((\w+)\)|\b(\w+))\.fast\((?=[\w:]*make_tuple)")
+BODY = "\nnamespace \n"
+ELEMENT = """
+template <class Array, class Index>
+inline decltype(auto) element_of(Array &&array, Index const &index) { return array.fast(index); }
+
+template <class T, long N>
+inline T &element_of(
+    pythonic::types::ndarray<T, pythonic::types::pshape<long, std::integral_constant<long, N>>> &a,
+    pythonic::types::array_tuple<long, 2> const &index) {
+  return a.buffer[index[0] * N + index[1]];
+}
+"""
+
+# Python has no word for this hint, so a call of the empty function `prefetch` stands for it.
+PREFETCH = re.compile(r"pythonic::types::call\([\w$]*\bprefetch\(\), ")
+# The empty assembly keeps gcc from dropping a function that does nothing else.
+HINT = '__asm__ volatile(""); __builtin_prefetch(&'
+
 # The head of a function's definition. One with a marked loop needs all that it calls inlined.
 DEFINITION = re.compile(r"(?=^    inline\n    typename )", re.MULTILINE)
 FLATTEN = """#if defined(__GNUC__) || defined(__clang__)
@@ -44,9 +65,10 @@ __attribute__((flatten))
 
 def tuned(code: str) -> str:
     """Pythran's C++, in the form that compiles and runs fastest."""
-    code, replaced = TYPEDEF.sub(HELD, code), 1
+    code, replaced = PREFETCH.sub(HINT, TYPEDEF.sub(HELD, code)), 1
     while replaced:
         code, replaced = INDEX.subn(r".fast(\1)", code)
+    code = FAST.sub(r"element_of(\1\2, ", code).replace(BODY, ELEMENT + BODY, 1)
     parts = (FLATTEN * (MARK in part) + part for part in DEFINITION.split(code))
     return "".join(parts).replace(MARK, INDEPENDENT)
 

@@ -13,6 +13,7 @@ from .interpolation import interpolate
 from .layout import (
     ABREAST,
     B_VALUE,
+    CHANNEL_ROWS,
     CHANNELS,
     CROSSING,
     FIRST_FIT_ROW,
@@ -28,7 +29,7 @@ from .layout import (
     TENSOR_SOLVER,
 )
 from .linalg import eigensystem
-from .planar_fit import guided_step, pair_signal, start_from
+from .planar_fit import along_fibres, guided_step, pair_signal, start_from
 from .tensor import (
     anisotropy,
     attenuation,
@@ -86,7 +87,17 @@ SLOPE_SUMS = FIRST_FIT_ROW + 28
 CURVATURE_SUMS = SLOPE_SUMS + 4
 SCALE_SUMS = CURVATURE_SUMS + 10
 NORM = SCALE_SUMS + 5
-MEASURED = NORM + 1  # the attenuation along one gradient
+IN_HAND = NORM + 1  # a copy of the rows of one gradient
+# From CHANNELS on, each gradient has CHANNEL_ROWS rows.
+MEASURED = 0  # the signal, and then the attenuation
+IN_E1 = 1  # the gradient's part along e1
+IN_E2 = 2
+FIBRE_A = 3  # the signal that this fibre would give alone
+FIBRE_C = 4
+
+
+def _first_row(k: int) -> int:
+    return CHANNELS + CHANNEL_ROWS * k
 
 
 def _load_five(paths: np.ndarray, row: int, lane: int) -> tuple:
@@ -123,8 +134,10 @@ def _fit_tensors(constants: np.ndarray, n: int, paths: np.ndarray) -> None:
         off_diagonal = load_column(constants, TENSOR_SOLVER + 3, k)
         # omp simd
         for lane in range(ABREAST):
-            relative = attenuation(paths[CHANNELS + k, lane] * paths[PER_UNWEIGHTED, lane])
-            paths[CHANNELS + k, lane] = relative
+            relative = attenuation(
+                paths[_first_row(k) + MEASURED, lane] * paths[PER_UNWEIGHTED, lane]
+            )
+            paths[_first_row(k) + MEASURED, lane] = relative
             value = logarithm(relative)
             _add_three(paths, ELEMENTS, lane, value, diagonal)
             _add_three(paths, ELEMENTS + 3, lane, value, off_diagonal)
@@ -159,21 +172,45 @@ def _plan(paths: np.ndarray, settings: tuple) -> None:
         _store_six(paths, START, lane, start)
 
 
-def _sum_products(constants: np.ndarray, n: int, paths: np.ndarray) -> None:
-    """The sums over the gradients that `guided_step` needs, at each pair's start."""
-    _clear_rows(paths, SLOPE_SUMS, NORM + 1)
+def _predict_fibres(constants: np.ndarray, n: int, paths: np.ndarray) -> None:
+    """For each gradient: its parts in the plane, and the signal of each fibre of the start."""
     for k in range(n):
         g, b = gradient(constants, k), constants[B_VALUE, k]
-        # clang vectorises the long loop only if all its rows are fixed.
-        # omp simd
-        for each in range(ABREAST):
-            paths[MEASURED, each] = paths[CHANNELS + k, each]
+        row = _first_row(k)
         # omp simd
         for lane in range(ABREAST):
             u, v = dot(g, load_column(paths, E1, lane)), dot(g, load_column(paths, E2, lane))
-            radial_signal = exp_negative(b * paths[EVALS + 2, lane])
-            a, c, f, d, whole = pair_signal(_load_six(paths, START, lane), u, v, radial_signal)
-            error = paths[MEASURED, lane] - whole
+            start, radial = _load_six(paths, START, lane), b * paths[EVALS + 2, lane]
+            a, c = along_fibres(start, u, v)
+            paths[row + IN_E1, lane] = u
+            paths[row + IN_E2, lane] = v
+            paths[row + FIBRE_A, lane] = radial + start[5] * a * a
+            paths[row + FIBRE_C, lane] = radial + start[5] * c * c
+    # In a short loop of its own, the processor works on many of these long chains at once.
+    for j in range(n):
+        at = _first_row(j)
+        # omp simd
+        for each in range(ABREAST):
+            paths[at + FIBRE_A, each] = exp_negative(paths[at + FIBRE_A, each])
+            paths[at + FIBRE_C, each] = exp_negative(paths[at + FIBRE_C, each])
+
+
+def _sum_products(n: int, paths: np.ndarray) -> None:
+    """The sums over the gradients that `guided_step` needs, at each pair's start."""
+    _clear_rows(paths, SLOPE_SUMS, NORM + 1)
+    for k in range(n):
+        row = _first_row(k)
+        # clang vectorises the long loop only if all its rows are fixed.
+        # omp simd
+        for each in range(ABREAST):
+            values = _load_five(paths, row, each)
+            store_column(paths, IN_HAND, each, (values[0], values[1], values[2]))
+            paths[IN_HAND + 3, each], paths[IN_HAND + 4, each] = values[3], values[4]
+        # omp simd
+        for lane in range(ABREAST):
+            measured, u, v, whole_a, whole_c = _load_five(paths, IN_HAND, lane)
+            a, c, f, d, whole = pair_signal(_load_six(paths, START, lane), u, v, whole_a, whole_c)
+            error = measured - whole
             one = f32(1)
             _add_three(paths, SLOPE_SUMS, lane, error, (a, c, f))
             _add_three(paths, SLOPE_SUMS + 3, lane, one, (error * d, a * a, c * a))
@@ -270,7 +307,7 @@ def fit_paths(
             if has_signal(signal, params):
                 paths[PER_UNWEIGHTED, lane] = inverse(signal[n])
                 for k in range(n):
-                    paths[CHANNELS + k, lane] = signal[k]
+                    paths[_first_row(k) + MEASURED, lane] = signal[k]
     settings = load_settings(params)
     _fit_tensors(constants, n, paths)
     _plan(paths, settings)
@@ -278,6 +315,7 @@ def fit_paths(
     for counted in range(ABREAST):
         most = larger(most, paths[FOUND, counted])
     if most > f32(1):
-        _sum_products(constants, n, paths)
+        _predict_fibres(constants, n, paths)
+        _sum_products(n, paths)
         _refit_pairs(paths, control[STEP], settings)
     _finish(paths, control[STEP], settings)

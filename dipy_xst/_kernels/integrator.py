@@ -16,6 +16,7 @@ column. No half depends on which column it has, or on the others.
 import numpy as np
 from numpy import float32 as f32
 
+from .fetching import fetch_field, fetch_mask
 from .interpolation import interpolate
 from .layout import (
     ABREAST,
@@ -34,6 +35,7 @@ from .layout import (
     FRACTION,
     HALF,
     HEADING,
+    INTERPOLATION,
     LEFT_IMAGE,
     LEFT_MASK,
     LOW_CL,
@@ -54,6 +56,7 @@ from .layout import (
     PATH_COLUMNS,
     PATH_STATE,
     POINT,
+    QUADRATIC,
     RANDOM_STATE,
     REASON,
     REMAINING,
@@ -64,6 +67,7 @@ from .layout import (
     SCHEME,
     SHARP_ANGLE,
     SHARP_CURVE,
+    SIGNAL_VOXELS,
     SLOPE,
     SLOPES,
     STATE_SLOTS,
@@ -195,6 +199,21 @@ def _aim(ahead: float, along: int, per_mm: tuple, paths: np.ndarray) -> None:
     for lane in range(ABREAST):
         velocity = product(load_column(paths, along, lane), per_mm)
         store_column(paths, FIT_AT, lane, moved(load_column(paths, POINT, lane), ahead, velocity))
+
+
+def _fetch_next(
+    field: np.ndarray,
+    mask: np.ndarray,
+    control: np.ndarray,
+    per_mm: tuple,
+    n: int,
+    paths: np.ndarray,
+) -> None:
+    for lane in range(ABREAST):
+        if paths[RUNNING, lane] > f32(0):
+            stride = scaled(control[STEP], product(load_column(paths, FIT_ALONG, lane), per_mm))
+            fetch_field(field, load_column(paths, FIT_AT, lane), stride, control, n)
+            fetch_mask(mask, moved(load_column(paths, POINT, lane), f32(1), stride))
 
 
 def _add_slopes(kept: float, weight: float, paths: np.ndarray) -> None:
@@ -345,6 +364,8 @@ def trace_halves(
             half_way = scheme == MIDPOINT or stage == 1 or stage == 2
             ahead = f32(0.5) * step if half_way else (step if stage == 3 else f32(0))
             _aim(ahead, SLOPE if stage > 0 else FIT_ALONG, per_mm, paths)
+            if stage == 0 and int(control[INTERPOLATION]) == QUADRATIC:
+                _fetch_next(field, mask, control, per_mm, signal.shape[0] // SIGNAL_VOXELS, paths)
             fit_paths(
                 fit_point, field, constants, params, control, signal, work, result, path_state,
                 paths,

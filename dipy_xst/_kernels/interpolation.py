@@ -3,7 +3,15 @@
 import numpy as np
 from numpy import float32 as f32
 
-from .layout import CUBIC, FIELD_DEPTH, FIELD_ORIGIN, INTERPOLATION, SIGNAL_VOXELS, TRILINEAR
+from .layout import (
+    CUBIC,
+    FIELD_DEPTH,
+    FIELD_ORIGIN,
+    INTERPOLATION,
+    QUADRATIC,
+    SIGNAL_VOXELS,
+    TRILINEAR,
+)
 from .vectors import larger, load_slots, moved, smaller
 
 
@@ -102,6 +110,58 @@ def _cubic(field: np.ndarray, point: tuple, n: int, depth: int, out: np.ndarray)
         out[c] = lower + wz[2] * out[3 * n + c] + wz[3] * out[4 * n + c]
 
 
+def nearest_voxel(point: tuple) -> tuple:
+    half = f32(0.5)
+    return lower_voxel(point[0] + half), lower_voxel(point[1] + half), lower_voxel(point[2] + half)
+
+
+def _three_taps(x: float, i: int, size: int) -> tuple:
+    """The first of three adjacent coefficients of a quadratic B-spline, and their weights at `x`.
+
+    `i` is the voxel that holds `x`. A tap beyond the edge is mirrored onto the last voxel.
+    """
+    t = x - f32(i)
+    before = f32(0.5) * (f32(0.5) - t) * (f32(0.5) - t)
+    after = before + t
+    middle = f32(0.75) - t * t
+    if 0 < i < size - 1:
+        return i - 1, (before, middle, after)
+    weights = (before, middle, after, f32(0))
+    taps = (_reflected(i - 1, size), _reflected(i, size), _reflected(i + 1, size), 0)
+    first = larger(smaller(i - 1, size - 3), 0)
+    return first, (
+        _folded(weights, taps, first),
+        _folded(weights, taps, first + 1),
+        _folded(weights, taps, first + 2),
+    )
+
+
+def _three(first: int, size: int) -> tuple:
+    return (first, smaller(first + 1, size - 1), smaller(first + 2, size - 1))
+
+
+def _across_three(field: np.ndarray, x: int, ys: tuple, wy: tuple, at: int) -> float:
+    return wy[0] * field[x, ys[0], at] + wy[1] * field[x, ys[1], at] + wy[2] * field[x, ys[2], at]
+
+
+def _quadratic(field: np.ndarray, point: tuple, n: int, depth: int, out: np.ndarray) -> None:
+    i, j, k = nearest_voxel(point)
+    x, wx = _three_taps(point[0], i, field.shape[0])
+    y, wy = _three_taps(point[1], j, field.shape[1])
+    z, wz = _three_taps(point[2], k, depth)
+    xs, ys, start = _three(x, field.shape[0]), _three(y, field.shape[1]), larger(z * n, 0)
+    # omp simd
+    for a in range(smaller(depth, 3) * n):
+        out[n + a] = (
+            wx[0] * _across_three(field, xs[0], ys, wy, start + a)
+            + wx[1] * _across_three(field, xs[1], ys, wy, start + a)
+            + wx[2] * _across_three(field, xs[2], ys, wy, start + a)
+        )
+    # omp simd
+    for c in range(n):
+        out[c] = wz[0] * out[n + c] + wz[1] * out[2 * n + c] + wz[2] * out[3 * n + c]
+
+
 def interpolate(field: np.ndarray, point: tuple, control: np.ndarray, out: np.ndarray) -> None:
     """Write the channels of `field` at `point`, in the scan's voxels, to the start of `out`.
 
@@ -111,6 +171,9 @@ def interpolate(field: np.ndarray, point: tuple, control: np.ndarray, out: np.nd
     local = moved(point, f32(-1), load_slots(control, FIELD_ORIGIN))
     n = larger(out.shape[0] // SIGNAL_VOXELS, 0)
     depth = int(control[FIELD_DEPTH])
+    if int(control[INTERPOLATION]) == QUADRATIC:
+        _quadratic(field, local, n, depth, out)
+        return
     if int(control[INTERPOLATION]) == CUBIC:
         _cubic(field, local, n, depth, out)
         return

@@ -44,7 +44,8 @@ SLOPE = POINT + 6
 SLOPES = POINT + 9
 REMAINING = POINT + 12
 FIRST_FIT_ROW = POINT + 13  # scratch space for a fit
-CHANNELS = FIRST_FIT_ROW + 64  # and more of it: a row for each channel of the field
+CHANNELS = FIRST_FIT_ROW + 64  # and more of it: CHANNEL_ROWS rows for each channel of the field
+CHANNEL_ROWS = 5
 
 # `progress`: whole numbers, with the same columns.
 HALF = 0
@@ -90,6 +91,7 @@ CONTROL_SLOTS = 19
 NEAREST = 0
 TRILINEAR = 1
 CUBIC = 2
+QUADRATIC = 3
 
 # Values of control[SCHEME].
 EULER = 0

@@ -42,13 +42,15 @@ def set_plane(
         work[RADIAL_SIGNAL, k] = constants[WEIGHT, k] * exp_negative(constants[B_VALUE, k] * radial)
 
 
-def pair_signal(state: tuple, u: float, v: float, radial_signal: float) -> tuple:
-    """The Jacobian and then the prediction, for a gradient with `u` along e1 and `v` along e2."""
+def along_fibres(state: tuple, u: float, v: float) -> tuple:
+    """A gradient's parts along the two fibres, from `u` along e1 and `v` along e2."""
+    return (u * state[0] + v * state[1], u * state[2] + v * state[3])
+
+
+def pair_signal(state: tuple, u: float, v: float, whole_a: float, whole_c: float) -> tuple:
+    """The Jacobian and then the prediction, from the signal that each fibre would give alone."""
     cos_a, sin_a, cos_c, sin_c, f, d = state
-    a = u * cos_a + v * sin_a
-    c = u * cos_c + v * sin_c
-    whole_a = radial_signal * exp_negative(d * a * a)
-    whole_c = radial_signal * exp_negative(d * c * c)
+    a, c = along_fibres(state, u, v)
     part_a = f * whole_a
     part_c = (f32(1) - f) * whole_c
     return (
@@ -63,7 +65,10 @@ def pair_signal(state: tuple, u: float, v: float, radial_signal: float) -> tuple
 def _linearise(state: tuple, n: int, work: np.ndarray) -> None:
     # omp simd
     for k in range(n):
-        terms = pair_signal(state, work[ALONG_E1, k], work[ALONG_E2, k], work[RADIAL_SIGNAL, k])
+        u, v, radial = work[ALONG_E1, k], work[ALONG_E2, k], work[RADIAL_SIGNAL, k]
+        a, c = along_fibres(state, u, v)
+        whole_a = radial * exp_negative(state[5] * a * a)
+        terms = pair_signal(state, u, v, whole_a, radial * exp_negative(state[5] * c * c))
         work[BY_A, k] = terms[0]
         work[BY_C, k] = terms[1]
         work[BY_F, k] = terms[2]

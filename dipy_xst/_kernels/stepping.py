@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import float32 as f32
 
-from .interpolation import lower_voxel
+from .interpolation import lower_voxel, nearest_voxel
 from .layout import INTERIOR, MASKED_OUT
 from .vectors import TINY, dot, larger, load, moved, product, ratio, smaller, unit
 
@@ -18,9 +18,7 @@ def _mask_value(mask: np.ndarray, i: int, j: int, k: int) -> int:
 
 def mask_at(mask: np.ndarray, point: tuple) -> int:
     """The value of `mask` in the voxel that holds `point`, or OUTSIDE."""
-    i = lower_voxel(point[0] + f32(0.5))
-    j = lower_voxel(point[1] + f32(0.5))
-    k = lower_voxel(point[2] + f32(0.5))
+    i, j, k = nearest_voxel(point)
     return _mask_value(mask, i, j, k)
 
 

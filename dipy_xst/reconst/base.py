@@ -8,13 +8,20 @@ import numpy as np
 from dipy.reconst.base import ReconstModel
 
 from dipy_xst._kernels import declared, layout
-from dipy_xst.reconst.field import FibreField, Interpolation, aligned_zeros, padded, prefilter
+from dipy_xst.reconst.field import (
+    FibreField,
+    Interpolation,
+    aligned_zeros,
+    padded,
+    prefilter,
+    widen,
+)
 from dipy_xst.reconst.fit import FibreFit
 from dipy_xst.reconst.scheme import check_scheme, signal_constants
 
 _CHUNK = 8192  # voxels whose channels are held at once by `fit`
 # Voxels kept around a mask. The prefilter's reach falls by 0.27 a voxel.
-_MARGINS = {"nearest": 1, "trilinear": 2, "smoothing_spline": 3, "spline": 8}
+_MARGINS = {"nearest": 1, "trilinear": 2, "smoothing_spline": 3, "quadratic_spline": 3, "spline": 8}
 
 
 class FibreModel(ReconstModel):
@@ -151,6 +158,8 @@ class FibreModel(ReconstModel):
         values = self._padded_channels(data[box])
         if interpolation == "spline":
             prefilter(values)
+        elif interpolation == "quadratic_spline":
+            widen(values)
         params = self.tracking_params(settings, data[box], None if mask is None else mask[box])
         origin = tuple(axis.start for axis in box)
         return FibreField(self.kernel, values, self.constants, params, interpolation, origin)

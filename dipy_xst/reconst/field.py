@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 
 from dipy_xst._kernels import compiled, declared, layout, reshaped
 
-Interpolation = Literal["nearest", "trilinear", "spline", "smoothing_spline"]
+Interpolation = Literal["nearest", "trilinear", "spline", "smoothing_spline", "quadratic_spline"]
 
 INTERPOLATIONS: dict[str, int] = {
     "nearest": layout.NEAREST,
     "trilinear": layout.TRILINEAR,
     "spline": layout.CUBIC,
     "smoothing_spline": layout.CUBIC,
+    "quadratic_spline": layout.QUADRATIC,
 }
 
 # A kernel has no bounds checks. One that declares too few rows writes to these, and is found out.
@@ -45,6 +46,27 @@ def prefilter(values: np.ndarray) -> None:
             spline_filter1d(values, order=3, axis=axis, output=values, mode="reflect")
 
 
+def widen(values: np.ndarray) -> None:
+    """Blur samples in place, so that their quadratic B-spline smooths as much as their cubic one.
+
+    The two then pass the same variance of noise, and their weights differ by under 0.03.
+    """
+    share = np.float32(1 / 18)  # of each neighbour
+
+    def blur(block: np.ndarray) -> None:
+        flow = block[1:] - block[:-1]
+        flow *= share
+        block[:-1] += flow
+        block[1:] -= flow
+
+    # A plane at a time stays in the cache.
+    for plane in values:
+        blur(plane)
+        blur(plane.swapaxes(0, 1))
+    for plane in values.swapaxes(0, 1):
+        blur(plane)
+
+
 class FibreField:
     """The arrays that a model's kernel works on. Threads may share one.
 
@@ -57,7 +79,7 @@ class FibreField:
     constants, params : ndarray of float32
         The model's arrays for each channel, and its numbers.
     interpolation : str
-        For "spline", `values` has been through `prefilter`.
+        For "spline", `values` has been through `prefilter`; for "quadratic_spline", `widen`.
     origin : tuple of int
         The voxel of the scan at which `values` starts.
     """

@@ -19,7 +19,7 @@ PAPER_TRACKING = {
 }
 DEFAULT_TRACKING = {
     **PAPER_TRACKING,
-    "interpolation": "smoothing_spline",
+    "interpolation": "quadratic_spline",
     "scheme": "midpoint",
     "edge_steering": 0.1,
 }

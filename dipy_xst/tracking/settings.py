@@ -51,8 +51,9 @@ class TrackingSettings:
     ----------
     method : str
         A key of `dipy_xst.reconst.MODELS`.
-    interpolation : {"nearest", "trilinear", "spline", "smoothing_spline"}
+    interpolation : {"nearest", "trilinear", "spline", "smoothing_spline", "quadratic_spline"}
         "spline" passes through the samples; "smoothing_spline" takes them as coefficients.
+        Both are cubic. "quadratic_spline" smooths as the second does, from under half the voxels.
     scheme : {"euler", "midpoint", "rk4", "voxel"}
         How a step is taken. "voxel" goes from face to face, and has no `step_size`.
     step_size, min_length, max_length : float

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.ndimage import map_coordinates
+from scipy.ndimage import correlate1d, map_coordinates
 
 from dipy_xst import sims
 from dipy_xst.reconst import SingleTensorModel
@@ -16,6 +16,7 @@ SCIPY = {
     "trilinear": {"order": 1},
     "spline": {"order": 3},
     "smoothing_spline": {"order": 3, "prefilter": False},
+    "quadratic_spline": {"order": 2, "prefilter": False},
 }
 
 
@@ -32,6 +33,8 @@ def sampled(data, points, kind, mask=None):
 
 
 def expected(data, points, kind):
+    for axis in range(3 * (kind == "quadratic_spline")):
+        data = correlate1d(data, np.array([1, 16, 1]) / 18, axis, mode="reflect")
     volumes = np.moveaxis(data, -1, 0)
     options = {"mode": "reflect", **SCIPY[kind]}
     return np.column_stack([map_coordinates(each, points.T, **options) for each in volumes])
@@ -52,6 +55,15 @@ def test_a_voxels_centre_gives_its_samples(kind):
     data = np.random.default_rng(1).uniform(100, 200, (14, 12, 13, 10))
     voxels = np.indices(data.shape[:3]).reshape(3, -1).T[::37]
     np.testing.assert_allclose(sampled(data, voxels, kind), data[tuple(voxels.T)], rtol=1e-4)
+
+
+def test_the_quadratic_spline_smooths_noise_as_the_cubic_one_does():
+    rng = np.random.default_rng(3)
+    data, points = rng.normal(100, 1, (12, 12, 12, 10)), rng.uniform(1, 10, (300, 3))
+    quadratic = sampled(data, points, "quadratic_spline")
+    cubic = expected(data, points, "smoothing_spline")
+    assert quadratic.std() == pytest.approx(cubic.std(), rel=0.03)
+    assert (quadratic - cubic).std() < 0.1 * cubic.std()
 
 
 @pytest.mark.parametrize("kind", SCIPY)
