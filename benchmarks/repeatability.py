@@ -87,9 +87,9 @@ def anatomy_row(title: str, runs: list[Run]) -> list[str]:
     return [
         title,
         *(f"{np.mean([score[name] for score in scores]):.1f}" for name in ("inside", "covered")),
-        ", ".join(str(np.count_nonzero(counts)) for counts in zones),
-        ", ".join(str(min(counts)) for counts in zones),
-        ", ".join(run.result.status for run in runs),
+        min(map(min, zones)),
+        max(map(min, zones)),
+        ", ".join(sorted({run.result.status for run in runs})),
     ]
 
 
@@ -190,7 +190,7 @@ def main() -> None:
     print_table(AGREEMENT, rows)
     real = {title: runs for title, runs in sets.items() if title in SETS}
     print_table(
-        ["Set", "Inside", "Covered", "Zones", "Streamlines of the weakest", "Status"],
+        ["Set", "Inside", "Covered", "Weakest zone: fewest", "Weakest zone: most", "Statuses"],
         itertools.starmap(anatomy_row, real.items()),
     )
     for title, runs in real.items():

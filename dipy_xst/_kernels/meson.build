@@ -60,7 +60,7 @@ foreach name : shared
 endforeach
 
 inputs = {}
-foreach name : ['assembly', 'lookup', 'resampling', 'traversal']
+foreach name : ['assembly', 'drawing', 'lookup', 'resampling', 'traversal']
   inputs += {name: [fs.copyfile(name + '.py')]}
 endforeach
 foreach model : models

@@ -44,6 +44,16 @@ def _cell(x: float, size: int) -> int:
     return int(clamp(x, -1.0, float(size)) + 1.0) - 1
 
 
+def _passes_none(wanted: np.ndarray, shape: tuple, a: tuple, b: tuple) -> bool:
+    """A quick test for the usual segment, which stays in its cell or crosses one face."""
+    nx, ny, nz = shape
+    first, last = (a[0] * ny + a[1]) * nz + a[2], (b[0] * ny + b[1]) * nz + b[2]
+    near = abs(a[0] - b[0]) + abs(a[1] - b[1]) + abs(a[2] - b[2]) <= 1
+    # A cell beyond the grid has the index of some other voxel, which can only fail the test.
+    top = wanted.shape[0] - 1
+    return near & (not wanted[clamp(first, 0, top)]) & (not wanted[clamp(last, 0, top)])
+
+
 def _record(visits: np.ndarray, mm: np.ndarray, count: int, key: int, length: float) -> int:
     """Add `length` to the last row if that has `key`, or else to a new one. Return the rows."""
     if 0 < count <= mm.shape[0] and visits[count - 1] == key:
@@ -84,9 +94,11 @@ def traverse(
             b = a if lone else _cells(matrix, load(points, row + 1, 0))
             if _misses(a[0], b[0], nx) or _misses(a[1], b[1], ny) or _misses(a[2], b[2], nz):
                 continue
-            length = SHORTEST_VISIT_MM if lone else _length(points, row)
             i, j, k = _cell(a[0], nx), _cell(a[1], ny), _cell(a[2], nz)
             to_i, to_j, to_k = _cell(b[0], nx), _cell(b[1], ny), _cell(b[2], nz)
+            if wanted.shape[0] > 0 and _passes_none(wanted, shape, (i, j, k), (to_i, to_j, to_k)):
+                continue
+            length = SHORTEST_VISIT_MM if lone else _length(points, row)
             done = 0.0
             while True:
                 x = NEVER if i == to_i else _next_face(a[0], b[0] - a[0], i)

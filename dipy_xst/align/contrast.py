@@ -4,6 +4,7 @@ The scan's comes from FA and mean diffusivity, which coil sensitivity and echo t
 """
 
 import functools
+import threading
 
 import nibabel as nib
 import numpy as np
@@ -23,6 +24,8 @@ FAINT_TO_TISSUE = (
     0.2,
     0.35,
 )  # of the median signal; oedema is darker than tissue, fluid darker yet
+
+_LOADING = threading.Lock()
 
 
 def tissue_anisotropy(
@@ -64,7 +67,12 @@ def _template_share(tissue: str) -> Volume:
     return Volume(values / values.max(), image.affine)
 
 
-@functools.cache
 def blurred_template(resolution: float) -> Volume:
-    """`template_contrast` at a `resolution` in mm."""
+    """`template_contrast` at a `resolution` in mm. Threads that ask at once share the work."""
+    with _LOADING:
+        return _blurred(resolution)
+
+
+@functools.cache
+def _blurred(resolution: float) -> Volume:
     return template_contrast().blurred(resolution)

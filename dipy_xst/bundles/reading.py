@@ -199,7 +199,9 @@ def _check_shape(shape: Shape, where: str, *, paired: bool) -> None:
         _need(on_right, f"{where}.path", "x must not be negative: the right side is mirrored")
     else:
         _need(np.isfinite(list(limits.values())).any(), where, "needs a path and radius, or limits")
-    _need(len(shape.samples(int(paired))), where, "is empty, or lies outside the template")
+    # A box holds its own corners, and may be half the brain.
+    points = shape.samples(int(paired)) if shape.path else shape.corners(int(paired))
+    _need(len(points), where, "is empty, or lies outside the template")
     directed = shape.fibres is None or 0 < math.hypot(*shape.fibres) < math.inf
     _need(directed, f"{where}.fibres", "must be a direction, such as [0, 0, 1]")
 

@@ -76,6 +76,11 @@ class Shape:
         points = np.clip(points, *box) * [sign or 1, 1, 1]
         return points[self.contains(points, sign)]
 
+    def corners(self, sign: int) -> np.ndarray:
+        """Those of the two far corners of its box, within the template, that it contains."""
+        points = np.clip(self._box(), *TEMPLATE_BOX) * [sign or 1, 1, 1]
+        return points[self.contains(points, sign)]
+
     def _box(self) -> np.ndarray:
         """Its lowest and highest corner."""
         limits = np.transpose([self.x, self.y, self.z])
@@ -99,11 +104,16 @@ def place_shapes(
     return placed
 
 
+def template_brain() -> Volume:
+    """The template, which is above BRAIN_LEVEL in the brain. It is read only once."""
+    return blurred_template(BRAIN_BLUR)
+
+
 def coverage(shape: Shape, sign: int, template: TemplateMap, mask: Volume) -> tuple[float, float]:
     """The share of a shape that lies in a scan's grid, and the share of that which `mask` holds."""
     points = shape.samples(sign)
     # A shape may reach beyond the brain, and no scan need cover that.
-    in_brain = blurred_template(BRAIN_BLUR).nearest(points) > BRAIN_LEVEL
+    in_brain = template_brain().nearest(points) > BRAIN_LEVEL
     points = template.to_scan(points[in_brain] if in_brain.any() else points)
     seen = mask.grid.contains(points)
     return float(seen.mean()), float(mask.nearest(points[seen]).mean()) if seen.any() else np.nan

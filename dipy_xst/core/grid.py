@@ -82,7 +82,8 @@ class Grid:
 
     def centres(self) -> np.ndarray:
         """The world position of every voxel, with shape ``(*shape, 3)``."""
-        return apply_affine(self.affine, np.moveaxis(np.indices(self.shape), 0, -1))
+        x, y, z = (np.outer(range(n), self.affine[:3, axis]) for axis, n in enumerate(self.shape))
+        return (x[:, None] + y + self.affine[:3, 3])[:, :, None] + z
 
     def to_voxels(self, points: np.ndarray) -> np.ndarray:
         """World `points` in voxel coordinates, which are whole at the voxels' centres."""

@@ -1,7 +1,7 @@
 """The report of one run: its pictures and summary, then how they were made."""
 
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,8 @@ from dipy_xst.io.outputs import software_versions
 from dipy_xst.report.answer import answer
 from dipy_xst.report.corrections import correction_methods
 from dipy_xst.report.lesions import lesion_tables
-from dipy_xst.report.page import Chapter, Page, Picture, render
-from dipy_xst.report.pictures import Pictures
+from dipy_xst.report.page import Chapter, Page, Picture, jpeg_address, pixels_of, render
+from dipy_xst.report.pictures import Pictures, Sketch
 from dipy_xst.report.scene import viewer_scene
 from dipy_xst.report.sentences import sentences
 from dipy_xst.report.settings import run_settings, scan_quality, shells
@@ -34,29 +34,50 @@ REFERENCES = {
 }
 
 
-def write_report(path: Path, search: Search, overview: Path | None = None) -> None:
-    """Write the report as one HTML file, and the picture of its first page to `overview`."""
+def write_report(
+    path: Path,
+    search: Search,
+    overview: Path | None = None,
+    *,
+    marks: Mapping[str, str] | None = None,
+    earlier: Mapping[str, str] | None = None,
+) -> None:
+    """Write the report as one HTML file, and the picture of its first page to `overview`.
+
+    `marks` has, for each bundle's name, a digest of all that its pictures show. A picture whose
+    mark is among the `earlier` ones, from `marked_pictures`, is not drawn again.
+    """
     pictures, methods = Pictures(search), _methods(search)
     moves = [f"The lesion {move}." for move in search.drawings.moves if move.region == "lesion"]
 
-    def drawn(*figures: Picture) -> list[Picture]:
-        for picture in figures:
-            _ = picture.address  # drawn on this thread, and kept for the page
-        return list(figures)
+    def drawn(sketch: Sketch, mark: str = "") -> Picture:
+        address = (earlier or {}).get(mark) or jpeg_address(pixels_of(sketch.draw()))
+        return Picture(address, sketch.caption, mark)
+
+    def first_picture() -> Picture:
+        sketch = pictures.overview()
+        pixels = pixels_of(sketch.draw())
+        if overview:
+            pixels.save(overview, "png", compress_level=1)
+        return Picture(jpeg_address(pixels), sketch.caption)
 
     def chapter(bundle: Bundle) -> Chapter:
-        own = drawn(pictures.course(bundle), pictures.regions(bundle), *pictures.profiles(bundle))
+        sketches = [pictures.course(bundle), pictures.regions(bundle), *pictures.profiles(bundle)]
+        own = [
+            drawn(sketch, f"{marks[bundle.name]}-{index}" if marks else "")
+            for index, sketch in enumerate(sketches)
+        ]
         return Chapter(bundle.title, sentences(search, bundle), tables(search, bundle), own)
 
     jobs: list[Callable[[], Any]] = [
-        lambda: drawn(pictures.overview()),
-        lambda: drawn(*pictures.nearest_points()),
-        lambda: drawn(*pictures.alignment()),
+        first_picture,
+        lambda: list(map(drawn, pictures.nearest_points())),
+        lambda: list(map(drawn, pictures.alignment())),
         lambda: viewer_scene(pictures.contents, pictures.focus),
         *(partial(chapter, bundle) for bundle in search.bundles),
     ]
     threads = thread_count(search.options.nbr_threads)
-    (first,), nearest, alignment, scene, *chapters = ordered_map(operator.call, jobs, threads)
+    first, nearest, alignment, scene, *chapters = ordered_map(operator.call, jobs, threads)
     page = Page(
         scan=search.prepared.scan.sources["dwi"],
         answer=answer(search),
@@ -78,8 +99,6 @@ def write_report(path: Path, search: Search, overview: Path | None = None) -> No
     )
     # A file's name may hold bytes that are not valid text.
     path.write_text(render(page), encoding="utf-8", errors="backslashreplace", newline="\n")
-    if overview:
-        overview.write_bytes(page.overview.png)
 
 
 def _methods(search: Search) -> str:

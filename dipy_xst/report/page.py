@@ -3,10 +3,11 @@
 import base64
 import hashlib
 import io
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from importlib import resources
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jinja2
@@ -23,29 +24,18 @@ if TYPE_CHECKING:
 # Not a public path of nilearn: its version is bounded, and a test opens the viewer.
 NIIVUE = "_assets/js/niivue.umd.js"
 JPEG_QUALITY = 88
+MARKED = re.compile(rb'<img data-mark="([\w-]+)" src="(data:image/jpeg;base64,[\w+/=]+)"')
 
 Pairs = Sequence[tuple[str, str]]
 
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure and its caption."""
+    """A drawn figure and its caption. The `mark`, if any, tells a later run what it shows."""
 
-    figure: Figure
+    address: str
     caption: str
-
-    @cached_property
-    def png(self) -> bytes:
-        return _png(self.figure)
-
-    @cached_property
-    def address(self) -> str:
-        """For an ``<img>`` that needs no file. JPEG keeps a page of slices small."""
-        canvas, stream = FigureCanvasAgg(self.figure), io.BytesIO()
-        canvas.draw()
-        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        image.save(stream, "jpeg", quality=JPEG_QUALITY, subsampling=0)
-        return f"data:image/jpeg;base64,{encode(stream.getvalue())}"
+    mark: str = ""
 
 
 @dataclass(frozen=True)
@@ -121,12 +111,31 @@ def encode(data: bytes) -> str:
     return base64.b64encode(data).decode("ascii")
 
 
+def pixels_of(figure: Figure) -> Image.Image:
+    """Draw a figure."""
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
+def jpeg_address(image: Image.Image) -> str:
+    """For an ``<img>`` that needs no file. JPEG keeps a page of slices small."""
+    stream = io.BytesIO()
+    image.save(stream, "jpeg", quality=JPEG_QUALITY, subsampling=0)
+    return f"data:image/jpeg;base64,{encode(stream.getvalue())}"
+
+
+def marked_pictures(path: Path) -> dict[str, str]:
+    """The address of each picture in a report that has a mark, by that mark."""
+    try:
+        found = MARKED.findall(path.read_bytes())
+    except OSError:
+        return {}
+    return {mark.decode(): address.decode() for mark, address in found}
+
+
 def png_address(figure: Figure) -> str:
     """The figure as a data address, for an ``<img>`` that needs no file."""
-    return f"data:image/png;base64,{encode(_png(figure))}"
-
-
-def _png(figure: Figure) -> bytes:
     stream = io.BytesIO()
     figure.savefig(stream, format="png", pil_kwargs={"compress_level": 1})
-    return stream.getvalue()
+    return f"data:image/png;base64,{encode(stream.getvalue())}"

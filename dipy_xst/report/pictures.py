@@ -1,8 +1,9 @@
 """The figures of the report. A slice shows only what lies in it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,7 +16,6 @@ from dipy_xst.core import Region, Volume
 from dipy_xst.report.answer import near_tracts
 from dipy_xst.report.contents import Contents, tissue
 from dipy_xst.report.corrections import alignment_figure
-from dipy_xst.report.page import Picture
 from dipy_xst.viz.legends import legend_tile
 from dipy_xst.viz.profiles import profile_strip
 from dipy_xst.viz.scenery import Outline, Scenery
@@ -30,6 +30,13 @@ IN_A_ROW = 3  # slices
 LOW_ROW = 1.9  # inches
 SMALL_PIXEL = 0.5  # mm, in the small 3D views
 TURN = 0.8  # how far the 3D view turns towards the gap: the tangent of the angle
+
+
+class Sketch(NamedTuple):
+    """What makes a figure, which is slow, and its caption."""
+
+    draw: Callable[[], Figure]
+    caption: str
 
 
 class Pictures:
@@ -54,7 +61,7 @@ class Pictures:
             self.search.tracts_of(bundle)[:1], bundle.report.focus or bundle.landmarks
         )
 
-    def overview(self) -> Picture:
+    def overview(self) -> Sketch:
         """Three slices through the focus, a close view of the nearest gap, and a 3D view."""
         planes = {name: Plane.through(name, self.focus, self.radiological) for name in VIEWS}
         eye, where, below = np.array([-1, 0.45, 0.35]), "through the bundles", []
@@ -76,9 +83,9 @@ class Pictures:
         above = [slice_tile(self.scenery, plane) for plane in planes.values()]
         image = "the T1" if self.search.drawings.t1 else "FA (no T1 was given)"
         caption = f"True slices of {image}, {where}. Each outline is of that slice alone."
-        return Picture(tiled([above, below]), caption)
+        return Sketch(partial(tiled, [above, below]), caption)
 
-    def nearest_points(self) -> list[Picture]:
+    def nearest_points(self) -> list[Sketch]:
         """For each tract but the nearest, the slice that holds its gap."""
         tiles = []
         for tract, gap in self.gaps[1:]:
@@ -87,9 +94,9 @@ class Pictures:
             scenery = self.contents.scenery(self.search.tracts, [tract])
             tiles.append(slice_tile(scenery, plane, title, close=True))
         caption = "Each slice is tilted just enough to hold the whole gap, from end to end."
-        return [Picture(_in_rows(tiles), caption)] if tiles else []
+        return [Sketch(partial(_in_rows, tiles), caption)] if tiles else []
 
-    def course(self, bundle: Bundle) -> Picture:
+    def course(self, bundle: Bundle) -> Sketch:
         """Each side of a bundle in 3D, in the colours of its parts."""
         tracts, tiles = self.search.tracts_of(bundle), []
         for tract in tracts:
@@ -98,9 +105,9 @@ class Pictures:
             tiles.append(solid_tile(scenery, eye, capitalised(tract.side), pixel=SMALL_PIXEL))
         whole = replace(self.contents.scenery(tracts, by_part=True), lesion=None)
         tiles.append(solid_tile(whole, np.array([0, 1, 0.45]), "Both", pixel=SMALL_PIXEL))
-        return Picture(tiled([tiles], tallest=LOW_ROW), "")
+        return Sketch(partial(tiled, [tiles], tallest=LOW_ROW), "")
 
-    def regions(self, bundle: Bundle) -> Picture:
+    def regions(self, bundle: Bundle) -> Sketch:
         """The regions over colour FA, to check the registration and the gradient table by eye."""
         tracts = self.search.tracts_of(bundle)
         zones = [part.region for part in bundle.parts.values() if not part.turns]
@@ -123,9 +130,9 @@ class Pictures:
             "The regions that choose its streamlines, on colour FA: red fibres run left to right, "
             f"green front to back, and blue up and down. {bundle.report.region_note}"
         )
-        return Picture(tiled([tiles], tallest=LOW_ROW), caption.strip())
+        return Sketch(partial(tiled, [tiles], tallest=LOW_ROW), caption.strip())
 
-    def profiles(self, bundle: Bundle) -> list[Picture]:
+    def profiles(self, bundle: Bundle) -> list[Sketch]:
         """FA along each part that was found, left against right."""
         wanted = {"FA, whole tract": ("fa", WHOLE), "Diffusivity, mm²/s": ("md", WHOLE)}
         wanted |= {f"FA, {inline(p.title)}": ("fa", part) for part, p in bundle.parts.items()}
@@ -141,22 +148,22 @@ class Pictures:
             f"The mean and its spread, from the {bundle.regions[bundle.start].title} (0%) to below "
             f"the {bundle.report.ends} (100%). {bundle.report.profile_note}"
         )
-        return [Picture(profile_strip(panels, SIDE_COLOURS), caption.strip())]
+        return [Sketch(partial(profile_strip, panels, SIDE_COLOURS), caption.strip())]
 
-    def alignment(self) -> list[Picture]:
+    def alignment(self) -> list[Sketch]:
         """The T1's edges over the scan, if there is a T1."""
         search, prepared = self.search, self.search.prepared
         if search.drawings.t1 is None:
             return []
         fa, brain = prepared.volume(prepared.fa * tissue(prepared)), prepared.volume(prepared.mask)
-        figure = alignment_figure(
-            prepared.corrections, fa, brain, search.drawings.t1, self.radiological
+        draw = partial(
+            alignment_figure, prepared.corrections, fa, brain, search.drawings.t1, self.radiological
         )
         caption = (
             "The edges of the T1's white matter should enclose the bright fibres of FA. Where they "
             "do not, a tract is misplaced against the T1 by as much."
         )
-        return [Picture(figure, caption)]
+        return [Sketch(draw, caption)]
 
     @cached_property
     def _colour_fa(self) -> Volume:

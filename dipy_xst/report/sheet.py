@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
+
+from dipy_xst.report.page import pixels_of
 
 WIDTH, DPI = 7.4, 190  # as the picture of the first page has
 EDGE = 0.12  # inches
@@ -44,9 +45,7 @@ class _Sheet:
         for x, y, text, style in self.items:
             place = x / WIDTH, 1 - y / figure.get_figheight()
             figure.text(*place, text, va="top", parse_math=False, **style)
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
-        return np.asarray(canvas.buffer_rgba())[..., :3]
+        return np.asarray(pixels_of(figure))
 
 
 def draw_sheet(answer: Mapping[str, Any], overview: Image.Image) -> np.ndarray:

@@ -12,6 +12,7 @@ from nibabel.affines import apply_affine, voxel_sizes
 
 from dipy_xst._kernels import compiled, layout
 from dipy_xst.core import Grid, Region
+from dipy_xst.core.segments import as_sequence
 from dipy_xst.reconst import MODELS
 from dipy_xst.tracking.criteria import (
     CombinedStoppingCriterion,
@@ -258,19 +259,17 @@ class Tracker:
         max_length, branch = self.settings.max_length, self.settings.branch
         lines = trace_candidates(self._engine, voxels[seed_of], headings, max_length, branch=branch)
         discards = self._discard_reasons(lines, bad_ends)
+        for region in exclude:
+            self._discard(lines, discards, region, _EXCLUDED)
+        for region in include:
+            self._discard(lines, discards, region, _MISSED)
         tally.stopped = _count(lines.reasons, StopReason)
         tally.discarded.update(_count(discards, DiscardReason))
 
         kept = np.flatnonzero(discards == 0)
-        tally.kept = len(kept)
-        pieces, origins = lines.pieces[kept], lines.origins[kept]
-        sizes = pieces[:, [layout.BACK_POINTS, layout.STEM_POINTS, layout.BRANCH_POINTS]].sum(1)
-        points = np.empty((sizes.sum(), 3), dtype=np.float32)
-        values = np.empty((len(points) if point_values else 0, 3), dtype=np.float32)
-        if len(kept):
-            affine = np.array(self.affine, dtype=np.float32, order="C")
-            compiled("assembly").join(self._engine.path, pieces, affine, points, values)
-        tracks = Tracks(
+        tally.kept, origins = len(kept), lines.origins[kept]
+        points, sizes, values = self._joined(lines.pieces[kept], point_values)
+        return Tracks(
             points=points,
             sizes=sizes,
             values=values if point_values else None,
@@ -284,11 +283,25 @@ class Tracker:
             all_directions=wanted,
             grid=self._grid,
         )
-        for region in exclude:
-            tracks = tracks.without(region.entered_by(tracks.streamlines), _EXCLUDED)
-        for region in include:
-            tracks = tracks.without(~region.entered_by(tracks.streamlines), _MISSED)
-        return tracks
+
+    def _discard(
+        self, lines: Candidates, discards: np.ndarray, region: Region, reason: DiscardReason
+    ) -> None:
+        """Give `reason` to those left that enter an excluded region, or miss an included one."""
+        left = np.flatnonzero(discards == 0)
+        points, sizes, _ = self._joined(lines.pieces[left], point_values=False)
+        enters = region.entered_by(as_sequence(points, sizes))
+        discards[left[enters if reason == _EXCLUDED else ~enters]] = reason
+
+    def _joined(self, pieces: np.ndarray, point_values: bool) -> tuple[np.ndarray, ...]:
+        """The world points of streamlines end to end, their sizes, and any values."""
+        sizes = pieces[:, [layout.BACK_POINTS, layout.STEM_POINTS, layout.BRANCH_POINTS]].sum(1)
+        points = np.empty((sizes.sum(), 3), dtype=np.float32)
+        values = np.empty((len(points) if point_values else 0, 3), dtype=np.float32)
+        if len(pieces):
+            affine = np.array(self.affine, dtype=np.float32, order="C")
+            compiled("assembly").join(self._engine.path, pieces, affine, points, values)
+        return points, sizes, values
 
 
 def _count(codes: np.ndarray, reasons: Any) -> Counter[Any]:

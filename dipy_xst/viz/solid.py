@@ -1,7 +1,6 @@
 """A 3D view of fibres and a lesion in a glass brain, drawn with no graphics card."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,9 +10,10 @@ from nibabel.affines import from_matvec
 from scipy import ndimage
 from scipy.spatial import KDTree
 
+from dipy_xst._kernels import compiled
 from dipy_xst.core import Grid, Volume
 from dipy_xst.core.grid import within
-from dipy_xst.core.segments import norms
+from dipy_xst.core.segments import as_rows, norms, point_batches
 from dipy_xst.viz._views import LETTERS, View
 from dipy_xst.viz.scenery import Fibres, Scenery, mask_share
 from dipy_xst.viz.tiles import Tile, write
@@ -25,6 +25,7 @@ FAR = 15.0  # mm from the fibres, from which on a lesion's surface has one colou
 NEARNESS = LinearSegmentedColormap.from_list("nearness", ["#d0001a", "#ff7440", "#ffe0b8", "white"])
 SHOW_THROUGH = 0.6  # of the lesion, where fibres lie in front of it
 LIGHT = np.array([-0.3, 0.4, 0.866])  # on the page
+NOTHING = -1e30  # the depth of an empty pixel, since a kernel knows no infinity
 DIRECTIONS = (("the left", "the right"), ("behind", "the front"), ("below", "above"))
 
 
@@ -118,19 +119,14 @@ def _fibres(
     fibres: Sequence[Fibres], view: View, x: np.ndarray, y: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each pixel, the depth and the colour of the nearest streamline."""
-    depth, colours = np.full((len(y), len(x)), -np.inf), np.zeros((len(y), len(x), 3))
-    pixel = x[1] - x[0]
+    depth, colours = np.full((len(y), len(x)), NOTHING), np.zeros((len(y), len(x), 3))
+    pixel, draw = x[1] - x[0], compiled("drawing").draw_lines
     for each in fibres:
         stride = -(-len(each.streamlines) // MOST_LINES) or 1
-        pieces = replace(each, streamlines=each.streamlines[::stride]).segments.subdivided(pixel)
-        points = view.to_page(pieces.start)
-        across = (pieces.stop - pieces.start) @ (LIGHT @ view.rotation) / (pieces.lengths + 1e-9)
-        light = (0.45 + 0.55 * np.sqrt(1 - across**2)) * (1 - 0.3 * (pieces.owner * 0.618 % 1))
-        column, row = np.rint((points[:, :2] - (x[0], y[0])) / pixel).astype(int).T
-        seen = np.flatnonzero((row >= 0) & (row < len(y)) & (column >= 0) & (column < len(x)))
-        np.maximum.at(depth, (row[seen], column[seen]), points[seen, 2])
-        seen = seen[points[seen, 2] >= depth[row[seen], column[seen]]]
-        colours[row[seen], column[seen]] = np.outer(light[seen], to_rgb(each.colour))
+        for _, points, sizes in point_batches(each.streamlines[::stride]):
+            places = as_rows((view.to_page(points) - (x[0], y[0], 0)) / pixel)
+            draw(places, sizes, to_rgb(each.colour), tuple(LIGHT.tolist()), depth, colours)
+    depth = np.where(depth > NOTHING, depth * pixel, -np.inf)
     if (drawn := np.isfinite(depth)).any():
         # What lies behind its neighbours is in their shadow.
         level = np.where(drawn, depth, 0)

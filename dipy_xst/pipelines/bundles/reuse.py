@@ -22,6 +22,7 @@ from dipy_xst.bundles import WHOLE, Bundle, BundleOptions, Drawings, Key, Search
 from dipy_xst.bundles.names import FRINGE, label
 from dipy_xst.core import Region
 from dipy_xst.core.segments import packed
+from dipy_xst.io.outputs import software_versions
 from dipy_xst.pipelines.bundles.result import SUMMARY
 from dipy_xst.pipelines.bundles.stages import fingerprint
 
@@ -47,6 +48,20 @@ def reuse_record(search: Search) -> dict[str, Any]:
             **{name: getattr(tract, name) for name in NUMBERS},
         }
         for tract in search.tracts
+    }
+
+
+def picture_marks(search: Search) -> dict[str, str]:
+    """For each bundle's name, a digest of all that the pictures of its chapter are drawn from."""
+    context = (search.prepared, search.drawings, search.options)
+    # A bundle with no colour of its own takes one that the others leave.
+    shared = fingerprint(
+        (search.drawings.lesion, search.options.radiological, search.bundles),
+        software_versions("matplotlib"),
+    )
+    return {
+        bundle.name: fingerprint(shared, [_inputs(bundle, side, *context) for side in bundle.sides])
+        for bundle in search.bundles
     }
 
 

@@ -12,6 +12,7 @@ from dipy_xst.bundles.drawings import region_keys
 from dipy_xst.bundles.extraction import DEFAULT_OPTIONS
 from dipy_xst.bundles.names import BUILT_IN
 from dipy_xst.bundles.reading import load_bundles
+from dipy_xst.bundles.shapes import template_brain
 from dipy_xst.pipelines.bundles.dicom import Files, as_files
 from dipy_xst.pipelines.bundles.folder import check_folder, replacing
 from dipy_xst.pipelines.bundles.outputs import (
@@ -23,8 +24,8 @@ from dipy_xst.pipelines.bundles.outputs import (
 )
 from dipy_xst.pipelines.bundles.prepare import earlier_scan, prepare
 from dipy_xst.pipelines.bundles.result import BundleResult
-from dipy_xst.pipelines.bundles.reuse import earlier_tracts
-from dipy_xst.tracking.threads import one_blas_thread, ordered_map, thread_count
+from dipy_xst.pipelines.bundles.reuse import earlier_tracts, picture_marks
+from dipy_xst.tracking.threads import meanwhile, one_blas_thread, ordered_map, thread_count
 
 logger = logging.getLogger(__name__)
 
@@ -67,28 +68,33 @@ def run_bundles(
 
 
 def _run(files: Files, out_dir: Path, chosen: list[Bundle], force: bool) -> BundleResult:
-    from dipy_xst.report.document import write_report  # it needs the extra
+    # They need the extra.
+    from dipy_xst.report.document import write_report
+    from dipy_xst.report.page import marked_pictures
 
     options = files.options
     names = output_names(chosen, options)
     check_folder(files.dwi, out_dir, names, options, force)
-    inputs = files.read(chosen)
-    prepared, drawings = prepare(inputs, options, earlier_scan(options.prepared, out_dir))
-    del inputs  # after a correction, it holds a second copy of the scan
-    earlier = Path(options.prepared or out_dir)
+    threads, earlier = thread_count(options.nbr_threads), Path(options.prepared or out_dir)
     earlier = earlier.parent if earlier.is_file() else earlier
-    known = earlier_tracts(earlier, chosen, prepared, drawings, options)
-    search = find_bundles(prepared, chosen, drawings=drawings, options=files.shown, known=known)
+    # Even a scan that is prepared already has its regions held against the template.
+    with meanwhile(template_brain, threads):
+        inputs = files.read(chosen)
+        prepared, drawings = prepare(inputs, options, earlier_scan(options.prepared, out_dir))
+        del inputs  # after a correction, it holds a second copy of the scan
+        known = earlier_tracts(earlier, chosen, prepared, drawings, options)
+        search = find_bundles(prepared, chosen, drawings=drawings, options=files.shown, known=known)
     result = BundleResult.of(search, out_dir, names)
     logger.info("Writing the tracts and the report.")
+    pictures = {"marks": picture_marks(search), "earlier": marked_pictures(earlier / REPORT)}
     with replacing(out_dir, names, earlier_names(out_dir)) as folder:
         # Compressing releases the GIL, so it goes on while the report is drawn.
         writers = [
             partial(save_search, folder, search, result),
-            partial(write_report, folder / REPORT, search, folder / OVERVIEW),
+            partial(write_report, folder / REPORT, search, folder / OVERVIEW, **pictures),
         ]
         folder.mkdir()
-        list(ordered_map(operator.call, writers, thread_count(options.nbr_threads)))
+        list(ordered_map(operator.call, writers, threads))
     for warning in result.warnings:
         logger.warning("%s", warning)
     logger.info("Wrote %s (status: %s).", out_dir / REPORT, result.status)

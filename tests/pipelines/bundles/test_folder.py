@@ -25,7 +25,7 @@ def earlier(finished, tmp_path, monkeypatch):
     def find(*_, drawings, options, known):
         return dataclasses.replace(search, options=options)
 
-    def write_report(path, _, overview):
+    def write_report(path, _, overview, **__):
         path.write_text("new")
         overview.write_text("new")
 
@@ -61,7 +61,7 @@ def test_a_forced_run_leaves_no_stale_file_and_spares_the_users_own(earlier):
 
 
 def test_a_failure_while_writing_leaves_the_earlier_run_whole(earlier, monkeypatch):
-    def disk_full(*_):
+    def disk_full(*_, **__):
         raise OSError(28, "No space left on device")
 
     before = contents(earlier)

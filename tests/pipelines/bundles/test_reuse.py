@@ -8,9 +8,12 @@ import numpy as np
 import pytest
 
 from dipy_xst import io
+from dipy_xst.bundles import load_bundle
 from dipy_xst.bundles import search as searching
 from dipy_xst.core import Region, Sphere
-from dipy_xst.pipelines.bundles.reuse import earlier_tracts
+from dipy_xst.pipelines.bundles.reuse import earlier_tracts, picture_marks
+from dipy_xst.report.document import write_report
+from dipy_xst.report.page import marked_pictures
 from dipy_xst.workflows.cst import CstFlow
 
 BALL = Region((Sphere(np.zeros(3), 5.0),))
@@ -100,3 +103,27 @@ def test_a_tract_whose_file_was_edited_or_lost_is_not_used(finished, tmp_path, n
     folder = shutil.copytree(finished.folder, tmp_path / "copy")
     edit(folder / name)
     assert reused(finished, folder) == sides
+
+
+def test_a_chapters_pictures_are_drawn_again_only_if_what_they_show_has_changed(finished, tmp_path):
+    search, before = finished.search, (finished.folder / "report.html").read_text(encoding="utf-8")
+    marks, earlier = picture_marks(search), marked_pictures(finished.folder / "report.html")
+    assert len(earlier) == 3
+    # A picture that is taken over can be told from one that is drawn by this stand-in.
+    stand_ins = dict.fromkeys(earlier, "data:image/jpeg;base64,OLD")
+    write_report(tmp_path / "again.html", search, marks=marks, earlier=stand_ins)
+    for address in earlier.values():
+        before = before.replace(address, "data:image/jpeg;base64,OLD")
+    assert (tmp_path / "again.html").read_text(encoding="utf-8") == before
+
+    drawings, options = search.drawings, search.options
+    for change in (
+        {"drawings": replace(drawings, regions={})},
+        {"drawings": replace(drawings, lesion=drawings.lesion.moved(np.diag([-1.0, 1, 1, 1])))},
+        {"options": replace(options, radiological=not options.radiological)},
+        {"options": replace(options, random_seed=1)},
+        {"bundles": [*search.bundles, load_bundle("aslant")]},
+    ):
+        assert picture_marks(replace(search, **change))["cst"] != marks["cst"], change
+    assert picture_marks(replace(search, options=replace(options, nbr_threads=7))) == marks
+    assert marked_pictures(tmp_path / "absent.html") == {}

@@ -118,7 +118,7 @@ def test_a_runs_own_regions_pass_back_unchanged(
     head, finished, stages, place, draw, tmp_path, monkeypatch, lesion
 ):
     monkeypatch.setattr(
-        "dipy_xst.report.document.write_report", lambda a, _, b: a.touch() or b.touch()
+        "dipy_xst.report.document.write_report", lambda a, _, b, **__: a.touch() or b.touch()
     )
     spec = "sphere:70,5,10,6@t1" if lesion == "sphere" else f"{draw(lesion)}@t1"
     options = replace(finished.search.options, lesion=spec, bootstrap=0, seeds_per_voxel=1)
