@@ -82,7 +82,7 @@ def test_every_criterion_pickles_and_still_stops_where_it_did(scan, seeds, prepa
     np.testing.assert_array_equal(pickled(tracker).track(seeds).points, tracker.track(seeds).points)
 
 
-def test_threads_share_a_getter_with_their_own_criteria_and_steps(scan, seeds, prepare):
+def test_threads_share_a_getter_with_their_own_criteria_and_steps(scan, prepare):
     getter, affine = prepare(scan).getter, scan.affine @ np.diag([1, 1.5, 2, 1])
     points, x = xst.RegionSeeds(scan.seeds, affine, per_voxel=8), np.indices(scan.mask.shape)[0]
     jobs = [(xst.MaskStoppingCriterion(x < 12 + 3 * i), 0.3 + 0.1 * i) for i in range(4)]
