@@ -150,6 +150,7 @@ def _inputs(
         {name: region.pieces for name, region in drawings.regions_of(bundle, side).items()},
         [region.pieces for region in drawings.exclude],
         {name: value for name, value in vars(options).items() if name not in INDIRECT},
+        options.settings(),
     )
 
 
