@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+import zlib
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -102,12 +103,9 @@ class PreparedScan:
             zipfile.ZipFile(temporary, "w", compresslevel=1) as archive,
         ):
             for part, values in parts.items():
-                # A warp takes long to compress, and hardly shrinks.
-                archive.compression = (
-                    zipfile.ZIP_STORED if part == "template" else zipfile.ZIP_DEFLATED
-                )
                 header[part] = {k: v for k, v in values.items() if not isinstance(v, np.ndarray)}
                 for name in sorted(values.keys() - header[part].keys()):
+                    archive.compression = _compression(values[name])
                     with archive.open(f"{part}.{name}.npy", "w", force_zip64=True) as stream:
                         np.save(stream, values[name])
             archive.writestr(HEADER, json.dumps(header, default=float))
@@ -136,3 +134,10 @@ class PreparedScan:
             corrections = built(Corrections, "corrections") if header.get("corrections") else None
             template = built(TemplateMap, "template")
             return built(cls, "prepared", scan=scan, template=template, corrections=corrections)
+
+
+def _compression(array: np.ndarray) -> int:
+    """A warp or a resampled scan takes seconds to compress, and hardly shrinks. A sample tells."""
+    sample = array.ravel("K")[array.size // 2 :][:100_000].tobytes()
+    shrinks = len(zlib.compress(sample, 1)) < 0.7 * len(sample)
+    return zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED
