@@ -31,6 +31,8 @@ def _row(pieces: np.ndarray, line: int, index: int) -> int:
 
 
 # pythran export measure(float32[:,:] order(C), int64[:,:] order(C), float32[:], float64[:])
+# pythran export measure(float32[:,:] order(C) or float64[:,:] order(C), int64[:,:] order(C),
+#                        float64[:], float64[:])
 def measure(path: np.ndarray, runs: np.ndarray, voxel_size: np.ndarray, mm: np.ndarray) -> None:
     """The length of each run of rows of `path`, given as its first row and its number of rows."""
     scale = load_slots(voxel_size, 0)

@@ -5,6 +5,7 @@ from numpy import float32 as f32
 
 from .interpolation import nearest_voxel
 from .layout import FIELD_DEPTH, FIELD_ORIGIN
+from .stepping import has_voxel
 from .vectors import load_slots, moved
 
 CACHE_LINE = 16  # floats
@@ -47,5 +48,5 @@ def fetch_field(
 
 def fetch_mask(mask: np.ndarray, point: tuple) -> None:
     i, j, k = nearest_voxel(point)
-    if 0 <= i < mask.shape[0] and 0 <= j < mask.shape[1] and 0 <= k < mask.shape[2]:
+    if has_voxel(mask, i, j, k):
         prefetch(mask[i, j, k])

@@ -25,6 +25,7 @@ from .layout import (
     CROSSING,
     DISPERSION,
     EDGE_STEERING,
+    EXCLUDED,
     FIRST_ROW,
     FIRST_STRIDE,
     FIT_ALONG,
@@ -35,6 +36,7 @@ from .layout import (
     FRACTION,
     HALF,
     HEADING,
+    IN_EXCLUDED,
     INTERPOLATION,
     LEFT_IMAGE,
     LEFT_MASK,
@@ -264,6 +266,10 @@ def _step(
     """Add a point to the `count` from row `first`. Return the size, and any reason to end."""
     scheme = int(control[SCHEME])
     point = load_column(paths, POINT, lane)
+    # One point alone might only graze the region.
+    excluded = mask_at(mask, point) == EXCLUDED and count > 1
+    if excluded and mask_at(mask, load(path, first + count - 2, 0)) == EXCLUDED:
+        return count, IN_EXCLUDED
     direction = load_column(paths, SLOPE, lane)
     if scheme == RK4:
         direction = unit(load_column(paths, SLOPES, lane))

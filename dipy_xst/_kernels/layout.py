@@ -103,6 +103,7 @@ VOXEL_TO_VOXEL = 3
 MASKED_OUT = 0
 AT_EDGE = 1
 INTERIOR = 2
+EXCLUDED = 3  # a streamline that enters it will be discarded
 
 # Why a half ended.
 CONTINUE = 0
@@ -117,6 +118,7 @@ NO_FIBRE = 8
 TOO_LONG = 9
 OTHER_CRITERION = 10
 INVALID_POINT = 11
+IN_EXCLUDED = 12
 
 # `pieces`: a row for each streamline, made of up to three runs of rows of `path`.
 BACK_ROW = 0  # read from its far end towards the seed, which it leaves out

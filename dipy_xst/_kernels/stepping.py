@@ -10,10 +10,12 @@ from .vectors import TINY, dot, larger, load, moved, product, ratio, smaller, un
 OUTSIDE = -1
 
 
+def has_voxel(mask: np.ndarray, i: int, j: int, k: int) -> bool:
+    return 0 <= i < mask.shape[0] and 0 <= j < mask.shape[1] and 0 <= k < mask.shape[2]
+
+
 def _mask_value(mask: np.ndarray, i: int, j: int, k: int) -> int:
-    if 0 <= i < mask.shape[0] and 0 <= j < mask.shape[1] and 0 <= k < mask.shape[2]:
-        return int(mask[i, j, k])
-    return OUTSIDE
+    return int(mask[i, j, k]) if has_voxel(mask, i, j, k) else OUTSIDE
 
 
 def mask_at(mask: np.ndarray, point: tuple) -> int:

@@ -31,7 +31,7 @@ def _is_a_point(points: np.ndarray, first: int, last: int) -> bool:
 
 
 def _misses(a: float, b: float, size: int) -> bool:
-    return larger(a, b) < 0.0 or smaller(a, b) >= size
+    return (larger(a, b) < 0.0) | (smaller(a, b) >= size)
 
 
 def _next_face(start: float, span: float, cell: int) -> float:
@@ -54,45 +54,67 @@ def _passes_none(wanted: np.ndarray, shape: tuple, a: tuple, b: tuple) -> bool:
     return near & (not wanted[clamp(first, 0, top)]) & (not wanted[clamp(last, 0, top)])
 
 
-def _record(visits: np.ndarray, mm: np.ndarray, count: int, key: int, length: float) -> int:
-    """Add `length` to the last row if that has `key`, or else to a new one. Return the rows."""
-    if 0 < count <= mm.shape[0] and visits[count - 1] == key:
-        mm[count - 1] += length
+def _record(
+    visits: np.ndarray,
+    mm: np.ndarray,
+    last_row: np.ndarray,
+    count: int,
+    key: int,
+    voxel: int,
+    length: float,
+) -> int:
+    """Add `length` to the row that has `key`, or else to a new one. Return the number of rows."""
+    # `last_row` starts as any numbers, so the row that it names must prove itself.
+    row = last_row[voxel]
+    if 0 <= row < smaller(count, mm.shape[0]) and visits[row] == key:
+        mm[row] += length
         return count
     if count < mm.shape[0]:
-        visits[count] = key
-        mm[count] = length
+        visits[count], mm[count], last_row[voxel] = key, length, count
     return count + 1
 
 
-# pythran export traverse(float64[:,:] order(C) or float32[:,:] order(C), int64[:],
-#                         float64[:,:] order(C), (int, int, int), bool[:], int64[:], float64[:])
+def _is_beyond(a: tuple, b: tuple, shape: tuple) -> bool:
+    return (
+        _misses(a[0], b[0], shape[0])
+        | _misses(a[1], b[1], shape[1])
+        | _misses(a[2], b[2], shape[2])
+    )
+
+
+# pythran export traverse(float64[:,:] order(C) or float32[:,:] order(C), int64[:,:] order(C),
+#                         float64[:,:] order(C), (int, int, int), bool[:], bool,
+#                         int64[:], float64[:], int64[:])
 def traverse(
     points: np.ndarray,
-    sizes: np.ndarray,
+    runs: np.ndarray,
     matrix: np.ndarray,
     shape: tuple,
     wanted: np.ndarray,
+    first_only: bool,
     visits: np.ndarray,
     mm: np.ndarray,
+    last_row: np.ndarray,
 ) -> int:
-    """List each passage of a line through a voxel, as line * voxels + voxel, and its length.
+    """List each voxel that a line passes through, as line * voxels + voxel, and its length there.
 
-    `points` holds lines of `sizes` end to end, and `matrix` takes them to cell coordinates.
-    `wanted` is a flat mask, or is empty for every voxel. Return the number of passages; if
-    `visits` is too short for them, a number that is enough.
+    `runs` has each line's first row of `points` and its size. `matrix` takes those to cell
+    coordinates. `wanted` is a flat mask, or is empty for every voxel. With `first_only`, a line is
+    left once it has made a visit. `last_row` is scratch space, with an element for each voxel.
+    Return the size of the list; if `visits` is too short for it, a size that is enough.
     """
     nx, ny, nz = shape
-    count = end = 0
-    for line in range(sizes.shape[0]):
-        first = end
-        end += sizes[line]
+    count = 0
+    for line in range(runs.shape[0]):
+        first = runs[line, 0]
+        end = first + runs[line, 1]
         lone = _is_a_point(points, first, end - 1)
         b = _cells(matrix, load(points, first, 0))
+        visited = False
         for row in range(first, first + 1 if lone else end - 1):
             a = b
             b = a if lone else _cells(matrix, load(points, row + 1, 0))
-            if _misses(a[0], b[0], nx) or _misses(a[1], b[1], ny) or _misses(a[2], b[2], nz):
+            if _is_beyond(a, b, shape):
                 continue
             i, j, k = _cell(a[0], nx), _cell(a[1], ny), _cell(a[2], nz)
             to_i, to_j, to_k = _cell(b[0], nx), _cell(b[1], ny), _cell(b[2], nz)
@@ -108,8 +130,9 @@ def traverse(
                 voxel = (i * ny + j) * nz + k
                 inside = 0 <= i < nx and 0 <= j < ny and 0 <= k < nz
                 if inside and (wanted.shape[0] == 0 or wanted[voxel]):
-                    key = line * nx * ny * nz + voxel
-                    count = _record(visits, mm, count, key, (leaves - done) * length)
+                    key, part = line * nx * ny * nz + voxel, (leaves - done) * length
+                    count = _record(visits, mm, last_row, count, key, voxel, part)
+                    visited = visited or part >= SHORTEST_VISIT_MM
                 done = leaves
                 if i != to_i and x <= y and x <= z:
                     i += 1 if to_i > i else -1
@@ -119,4 +142,6 @@ def traverse(
                     k += 1 if to_k > k else -1
                 else:
                     break
+            if first_only and visited:
+                break
     return count

@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from dipy_xst.core.segments import Streamlines, segment_batches
+from dipy_xst._kernels import compiled
+from dipy_xst.core.segments import Streamlines, as_runs, point_batches, segment_batches
 from dipy_xst.core.visits import voxel_visits
 
 
 def streamline_lengths(streamlines: Streamlines) -> np.ndarray:
     """Length in mm of each streamline."""
     lengths = np.zeros(len(streamlines))
-    for segments in segment_batches(streamlines):
-        np.add.at(lengths, segments.owner, segments.lengths)
+    for first, points, sizes in point_batches(streamlines):
+        own = np.empty(len(sizes))
+        compiled("assembly").measure(points, as_runs(sizes), np.ones(3), own)
+        lengths[first : first + len(own)] = own
     return lengths
 
 
@@ -36,8 +39,7 @@ def density_map(streamlines: Streamlines, affine: np.ndarray, shape: tuple[int, 
     """
     counts = np.zeros(np.prod(shape), dtype=np.int32)
     for visits in voxel_visits(streamlines, affine, shape):
-        voxels, found = np.unique(visits.voxel, return_counts=True)
-        counts[voxels] += found
+        np.add.at(counts, visits.voxel, np.int32(1))
     return counts.reshape(shape)
 
 

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from dipy.tracking.streamlinespeed import set_number_of_points
-from scipy.ndimage import map_coordinates
 
 from dipy_xst.analysis.density import streamline_lengths
 from dipy_xst.analysis.slices import world_axis
 from dipy_xst.core import Volume
 from dipy_xst.core.segments import Streamlines, as_sequence, packed, point_batches
-from dipy_xst.core.visits import as_volume, on_grid, to_cells, voxel_visits
+from dipy_xst.core.visits import as_volume, voxel_visits
 
 NODES, MAX_NODES = 100, 1000
 
@@ -80,11 +79,12 @@ def tract_profile(
 
 def profile_at(nodes: np.ndarray, volume: Volume) -> Profile:
     """The profile of a map at the `equal_nodes` of streamlines that all run the same way."""
-    values, cells = volume.data, to_cells(nodes, volume.affine)
-    samples = map_coordinates(
-        values, np.moveaxis(cells - 0.5, -1, 0), float, order=1, mode="nearest"
-    )
-    valid = on_grid(cells, values.shape) & np.isfinite(samples)
+    finite = Volume(np.isfinite(volume.data), volume.affine)
+    valid = finite.nearest(nodes)
+    if not finite.data.all():
+        valid &= Volume(~finite.data, volume.affine).sample(nodes) == 0
+        volume = Volume(np.where(finite.data, volume.data, 0), volume.affine)
+    samples = volume.sample(nodes).astype(float)
     samples[~valid] = 0
     count = valid.sum(axis=0)
     with np.errstate(invalid="ignore"):

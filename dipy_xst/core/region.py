@@ -9,8 +9,8 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 
 from dipy_xst.core.grid import SAME_PLACE, Grid
-from dipy_xst.core.segments import Streamlines
-from dipy_xst.core.visits import length_inside
+from dipy_xst.core.segments import Streamlines, as_runs, point_batches
+from dipy_xst.core.visits import entering, length_inside
 from dipy_xst.core.volume import Volume, VolumeLike
 
 FINEST_VOXEL = 0.25  # mm, of the voxels that stand in for a shape
@@ -117,7 +117,9 @@ class Region:
 
     def entered_by(self, streamlines: Streamlines) -> np.ndarray:
         """Whether each streamline enters the region, at a point or between two."""
-        return self.length_inside(streamlines) > 0
+        batches = point_batches(streamlines)
+        found = [entering(points, as_runs(sizes), self.masks) for _, points, sizes in batches]
+        return np.concatenate([np.zeros(0, bool), *found])
 
     def centres_on(self, grid: Grid) -> np.ndarray:
         """The voxels of `grid` whose centres lie in the region. A thin region may have none."""

@@ -43,6 +43,11 @@ def expand(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return parent, np.arange(len(parent)) - (np.cumsum(counts) - counts)[parent]
 
 
+def as_runs(sizes: np.ndarray) -> np.ndarray:
+    """For lines of `sizes` that lie end to end: the first row of each, and its size."""
+    return np.column_stack([np.cumsum(sizes) - sizes, sizes]).astype(np.int64, copy=False)
+
+
 def as_sequence(rows: np.ndarray, sizes: np.ndarray) -> ArraySequence:
     """`rows` cut into runs of `sizes`, with no copy. nibabel has no public way to do so."""
     sequence = ArraySequence()

@@ -4,16 +4,15 @@ DIPY's `density_map` and `target` see only the voxels that hold a point, so thei
 with the step size and with compression.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from nibabel.affines import apply_affine
 
 from dipy_xst._kernels import compiled
 from dipy_xst._kernels.traversal import SHORTEST_VISIT_MM
-from dipy_xst.core.grid import within
-from dipy_xst.core.segments import Streamlines, point_batches
+from dipy_xst.core.segments import Streamlines, as_runs, point_batches
 from dipy_xst.core.volume import Volume
 
 # A path that lies exactly on a voxel face must fall on the same side of it in every voxel order,
@@ -42,16 +41,6 @@ def _cell_matrix(affine: np.ndarray) -> np.ndarray:
     return matrix
 
 
-def to_cells(points: np.ndarray, affine: np.ndarray) -> np.ndarray:
-    """World points in coordinates whose floor is the index of their voxel."""
-    return apply_affine(_cell_matrix(affine), points)
-
-
-def on_grid(cells: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Which of the coordinates from `to_cells` lie in a voxel."""
-    return within(cells, (0, 0, 0), np.nextafter(shape, 0))
-
-
 def voxel_visits(
     streamlines: Streamlines,
     affine: np.ndarray,
@@ -59,19 +48,41 @@ def voxel_visits(
     mask: np.ndarray | None = None,
 ) -> Iterator[Visits]:
     """Yield the visits of batches of whole streamlines to the grid, or to a `mask` on it."""
-    wanted = np.empty(0, bool) if mask is None else np.ravel(mask).astype(bool, copy=False)
-    grid = (_cell_matrix(affine), tuple(map(int, shape)), wanted)
     for first, points, sizes in point_batches(streamlines):
-        room, count = 0, len(points)
-        while count > room:
-            room = count
-            keys, mm = np.empty(room, np.int64), np.empty(room)
-            count = compiled("traversal").traverse(points, sizes, *grid, keys, mm)
-        pairs, pair = np.unique(keys[:count], return_inverse=True)
-        length = np.bincount(pair, weights=mm[:count], minlength=len(pairs))
-        real = length >= SHORTEST_VISIT_MM
-        owner, voxel = np.divmod(pairs[real], np.prod(shape))
-        yield Visits(first + owner, voxel, length[real])
+        found = _visits(points, as_runs(sizes), affine, shape, mask)
+        yield found._replace(owner=first + found.owner)
+
+
+def entering(points: np.ndarray, runs: np.ndarray, masks: Sequence[Volume]) -> np.ndarray:
+    """Which lines visit any of `masks`. `runs` are their rows of `points`, as from `as_runs`."""
+    enters = np.zeros(len(runs), bool)
+    for mask, affine in masks:
+        if len(left := np.flatnonzero(~enters)):
+            found = _visits(points, runs[left], affine, mask.shape, mask, first_only=True)
+            enters[left[found.owner]] = True
+    return enters
+
+
+def _visits(
+    points: np.ndarray,
+    runs: np.ndarray,
+    affine: np.ndarray,
+    shape: tuple[int, ...],
+    mask: np.ndarray | None,
+    *,
+    first_only: bool = False,
+) -> Visits:
+    wanted = np.empty(0, bool) if mask is None else np.ravel(mask).astype(bool, copy=False)
+    shape = tuple(map(int, shape))
+    asked = (points, runs, _cell_matrix(affine), shape, wanted, first_only)
+    scratch = np.empty(math.prod(shape), np.int64)
+    room, count = 0, 2 * len(runs) if first_only else len(points)
+    while count > room:
+        room = count
+        keys, mm = np.empty(room, np.int64), np.empty(room)
+        count = compiled("traversal").traverse(*asked, keys, mm, scratch)
+    real = mm[:count] >= SHORTEST_VISIT_MM
+    return Visits(*np.divmod(keys[:count][real], len(scratch)), mm[:count][real])
 
 
 def length_inside(streamlines: Streamlines, mask: Volume) -> np.ndarray:

@@ -11,6 +11,7 @@ from nibabel.affines import voxel_sizes
 
 from dipy_xst._kernels import compiled
 from dipy_xst.core import Region
+from dipy_xst.core.segments import as_runs
 from dipy_xst.core.visits import voxel_visits
 from dipy_xst.denoise import resampled_scans
 from dipy_xst.tracking.getter import XSTDirectionGetter
@@ -156,21 +157,17 @@ def _voxels_of_each_seed(batch: Tracks, tracker: Tracker) -> np.ndarray:
     return np.unique(np.concatenate([np.empty(0, int), *pairs])) % mask.size
 
 
-def _runs(tracks: Tracks) -> np.ndarray:
-    """The first row of each streamline's points, and their number."""
-    return np.column_stack([np.cumsum(tracks.sizes) - tracks.sizes, tracks.sizes])
-
-
 def _agreement(tracker: Tracker, tracks: Tracks, along: float) -> np.ndarray:
     """How well each streamline and its retrack, started the share `along` of the way, agree."""
-    runs, sizes = _runs(tracks), voxel_sizes(tracker.affine)
+    runs, sizes = as_runs(tracks.sizes), voxel_sizes(tracker.affine)
     rows = runs[:, 0] + (along * (tracks.sizes - 1)).astype(int)
     to_voxel_axes = np.linalg.inv(tracker.affine[:3, :3] / sizes)
     headings = (tracks.points[rows + 1] - tracks.points[rows]) @ to_voxel_axes.T
     tolerance = min(TOLERANCE, _TOLERANCE_VOXELS * np.cbrt(sizes.prod()))
     scores = np.zeros(len(tracks))
     for batch in filter(len, tracker.batches(tracks.points[rows], directions=headings)):
-        first, again = (tracks.points, runs[batch.seed_indices]), (batch.points, _runs(batch))
+        first = (tracks.points, runs[batch.seed_indices])
+        again = (batch.points, as_runs(batch.sizes))
         covered, near = (
             _share_near(*a, *b, tolerance) for a, b in [(first, again), (again, first)]
         )

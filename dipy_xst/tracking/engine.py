@@ -1,5 +1,6 @@
 """The compiled integrator, bound to a field and a stopping criterion."""
 
+import copy
 import itertools
 import threading
 from collections.abc import Sequence
@@ -88,7 +89,7 @@ class Engine:
         self.regions = [each for each in parts if isinstance(each, RegionStoppingCriterion)]
         self.anatomy = [each for each in parts if isinstance(each, AnatomicalStoppingCriterion)]
         own_stop = StreamlineStatus.TRACKPOINT if self.anatomy else StreamlineStatus.ENDPOINT
-        reasons = range(layout.INVALID_POINT + 1)
+        reasons = range(layout.IN_EXCLUDED + 1)
         self.status_of = [_STATUS_OF_REASON.get(reason, own_stop) for reason in reasons]
         self.voxel_size = np.array(voxel_size, dtype=np.float32)
         self._control = control = field.control.copy()
@@ -112,6 +113,13 @@ class Engine:
         """This thread's buffer of points, whose rows the last `trace` refers to."""
         return self._local.path
 
+    def excluding(self, voxels: np.ndarray) -> "Engine":
+        """The same engine, which gives up a path once it has run into the `voxels`."""
+        other = copy.copy(self)
+        other.mask = self.mask.copy()
+        other.mask[voxels & (self.mask != layout.MASKED_OUT)] = layout.EXCLUDED
+        return other
+
     def trace(self, starts: np.ndarray, first_row: int = 0) -> np.ndarray:
         """Trace a half from each of `starts` into `path`, keeping its rows before `first_row`."""
         local = self._local
@@ -125,7 +133,9 @@ class Engine:
             local.path = larger
         halves = np.empty((len(starts), layout.HALF_COLUMNS), dtype=np.int64)
         if len(starts):
-            self.field.kernel.trace(*local.arguments, starts, local.path, first_row, halves)
+            self.field.kernel.trace(
+                *local.arguments, self.mask, starts, local.path, first_row, halves
+            )
             self.field.check_scratch()
             self._cut(local.path, halves)
         return halves
@@ -135,7 +145,7 @@ class Engine:
         rows = layout.CHANNELS + layout.CHANNEL_ROWS * self.field.values.shape[3]
         paths = aligned_zeros(rows, layout.ABREAST)
         progress = np.zeros((layout.PROGRESS_ROWS, layout.ABREAST), dtype=np.int64)
-        return (*self.field.arguments(self._control), paths, progress, self.mask)
+        return (*self.field.arguments(self._control), paths, progress)
 
     def trace_one(
         self, point: list[float], heading: list[float], others: Sequence[list[float]] = ()
@@ -150,7 +160,8 @@ class Engine:
             starts = np.full((layout.ABREAST, layout.START_COLUMNS), _ANY_LENGTH, dtype=np.float32)
             path = np.empty((len(starts) * self.max_points, layout.PATH_COLUMNS), dtype=np.float32)
             halves = np.empty((len(starts), layout.HALF_COLUMNS), dtype=np.int64)
-            local.for_one, local.waiting = (self._arguments(), starts, path, halves), {}
+            local.for_one = (*self._arguments(), self.mask), starts, path, halves
+            local.waiting = {}
         arguments, starts, path, halves = local.for_one
         if (wanted := (*point, *heading)) not in local.waiting:
             ways = [way for x, y, z in (heading, *others) for way in ((x, y, z), (-x, -y, -z))]

@@ -52,7 +52,10 @@ def trace_candidates(
     longest = max_length + _SLACK
     forward = engine.trace(make_starts(points, headings, longest))
     ahead = _lengths(engine, forward[:, _ROW], forward[:, _COUNT])
-    backward = engine.trace(make_starts(points, -headings, longest - ahead), next_row(forward))
+    lost = forward[:, _REASON] == layout.IN_EXCLUDED  # and so the other half is given no length
+    room = np.where(lost, 0, longest - ahead)
+    backward = engine.trace(make_starts(points, -headings, room), next_row(forward))
+    backward[lost, _REASON] = layout.IN_EXCLUDED
     behind = _lengths(engine, backward[:, _ROW], backward[:, _COUNT])
     main = Candidates(
         _pieces(backward, forward),

@@ -42,7 +42,11 @@ class _VoxelSeeds:
         if self.repeated:
             per_voxel = self.count // len(self.voxels)
             voxel, which = np.divmod(numbers, per_voxel)
-            return apply_affine(self.affine, self.voxels[voxel] + _offsets(which, per_voxel))
+            if per_voxel < len(numbers):
+                offsets = _offsets(np.arange(per_voxel), per_voxel).take(which, axis=0)
+            else:
+                offsets = _offsets(which, per_voxel)
+            return apply_affine(self.affine, self.voxels.take(voxel, axis=0) + offsets)
         shares = (0.5 + numbers[:, None] * _EVEN_STEPS_4D) % 1
         # A plain stride through the voxels could fall in step with their rows.
         voxel = ((numbers + shares[:, 3]) * len(self.voxels)).astype(np.int64) // self.count
@@ -80,6 +84,8 @@ class Seeds:
 
     def __getitem__(self, index: slice) -> np.ndarray:
         numbers = np.arange(*index.indices(self._count))
+        if len(self._parts) == 1:
+            return self._parts[0].place(numbers)
         points = np.empty((len(numbers), 3))
         for part in self._parts:
             own = (numbers >= 0) & (numbers < part.count)

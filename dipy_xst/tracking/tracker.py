@@ -11,8 +11,9 @@ from dipy.tracking.stopping_criterion import StoppingCriterion, StreamlineStatus
 from nibabel.affines import apply_affine, voxel_sizes
 
 from dipy_xst._kernels import compiled, layout
-from dipy_xst.core import Grid, Region
-from dipy_xst.core.segments import as_sequence
+from dipy_xst.core import Grid, Region, Volume
+from dipy_xst.core.segments import as_runs
+from dipy_xst.core.visits import entering
 from dipy_xst.reconst import MODELS
 from dipy_xst.tracking.criteria import (
     CombinedStoppingCriterion,
@@ -20,6 +21,7 @@ from dipy_xst.tracking.criteria import (
     criterion_for,
     picklable,
 )
+from dipy_xst.tracking.engine import Engine
 from dipy_xst.tracking.getter import XSTDirectionGetter
 from dipy_xst.tracking.paths import MAX_BRANCHES, Candidates, trace_candidates
 from dipy_xst.tracking.seeds import Seeds, is_resolved, voxels_of
@@ -185,20 +187,29 @@ class Tracker:
             if len(directions) != len(seeds):
                 raise ValueError(f"there are {len(seeds)} seeds but {len(directions)} directions")
         regions = [list(map(self._as_region, each)) for each in (include, exclude)]
-        bad_ends = self._bad_ends(return_all)
+        engine, bad_ends = self._engine_for(regions[1]), self._bad_ends(return_all)
         size = _BATCH_POINTS // self._engine.max_points
         size = int(np.clip(size // MAX_BRANCHES if self.settings.branch else size, 1, 512))
 
         def run(start: int) -> Tracks:
             part = slice(start, start + size)
             wanted = None if directions is None else directions[part]
-            batch = self._batch(seeds[part], wanted, point_values, bad_ends, *regions)
+            batch = self._batch(engine, seeds[part], wanted, point_values, bad_ends, *regions)
             batch.seed_indices += start
             return batch
 
         # A user's criterion may keep state or draw random numbers, so it is called in order.
         threads = 1 if self._engine.custom or len(seeds) <= size else self.nbr_threads
         return ordered_map(run, range(0, max(len(seeds), 1), size), threads)
+
+    def _engine_for(self, exclude: Sequence[Region]) -> Engine:
+        """One that wastes no time on a path that has entered a mask on the scan's own grid."""
+        pieces = [piece for region in exclude for piece in region.pieces]
+        masks = [p.data for p in pieces if isinstance(p, Volume) and p.grid == self._grid]
+        # A branch may leave such a path, and a user's criterion may count on seeing all of it.
+        if not masks or self.settings.branch or self._engine.custom:
+            return self._engine
+        return self._engine.excluding(np.any(masks, axis=0))
 
     def _bad_ends(self, return_all: bool | None) -> list[int]:
         """The reasons to stop for which a streamline is discarded."""
@@ -242,10 +253,12 @@ class Tracker:
         short = (lines.lengths < self.settings.min_length - 1e-3) | (lines.lengths == 0)
         discards[short] = DiscardReason.TOO_SHORT
         discards[np.isin(lines.reasons, bad_ends).any(axis=1)] = DiscardReason.INVALID_END
+        discards[(lines.reasons == StopReason.EXCLUDED_REGION).any(axis=1)] = _EXCLUDED
         return discards
 
     def _batch(
         self,
+        engine: Engine,
         seeds: np.ndarray,
         wanted: np.ndarray | None,
         point_values: bool,
@@ -257,12 +270,12 @@ class Tracker:
         voxels = apply_affine(self._to_voxels, seeds)
         seed_of, headings = self._first_steps(voxels, wanted, tally)
         max_length, branch = self.settings.max_length, self.settings.branch
-        lines = trace_candidates(self._engine, voxels[seed_of], headings, max_length, branch=branch)
+        lines = trace_candidates(engine, voxels[seed_of], headings, max_length, branch=branch)
         discards = self._discard_reasons(lines, bad_ends)
-        for region in exclude:
-            self._discard(lines, discards, region, _EXCLUDED)
-        for region in include:
-            self._discard(lines, discards, region, _MISSED)
+        if include or exclude:
+            left = np.flatnonzero(discards == 0)
+            points, sizes, _ = self._joined(lines.pieces[left], point_values=False)
+            discards[left] = _region_discards(points, as_runs(sizes), include, exclude)
         tally.stopped = _count(lines.reasons, StopReason)
         tally.discarded.update(_count(discards, DiscardReason))
 
@@ -284,15 +297,6 @@ class Tracker:
             grid=self._grid,
         )
 
-    def _discard(
-        self, lines: Candidates, discards: np.ndarray, region: Region, reason: DiscardReason
-    ) -> None:
-        """Give `reason` to those left that enter an excluded region, or miss an included one."""
-        left = np.flatnonzero(discards == 0)
-        points, sizes, _ = self._joined(lines.pieces[left], point_values=False)
-        enters = region.entered_by(as_sequence(points, sizes))
-        discards[left[enters if reason == _EXCLUDED else ~enters]] = reason
-
     def _joined(self, pieces: np.ndarray, point_values: bool) -> tuple[np.ndarray, ...]:
         """The world points of streamlines end to end, their sizes, and any values."""
         sizes = pieces[:, [layout.BACK_POINTS, layout.STEM_POINTS, layout.BRANCH_POINTS]].sum(1)
@@ -302,6 +306,18 @@ class Tracker:
             affine = np.array(self.affine, dtype=np.float32, order="C")
             compiled("assembly").join(self._engine.path, pieces, affine, points, values)
         return points, sizes, values
+
+
+def _region_discards(
+    points: np.ndarray, runs: np.ndarray, include: Sequence[Region], exclude: Sequence[Region]
+) -> np.ndarray:
+    """The `DiscardReason` of each line that enters an excluded region or misses an included one."""
+    discards = np.zeros(len(runs), dtype=int)
+    for regions, wanted, reason in ((exclude, False, _EXCLUDED), (include, True, _MISSED)):
+        for region in regions:
+            left = np.flatnonzero(discards == 0)
+            discards[left[entering(points, runs[left], region.masks) != wanted]] = reason
+    return discards
 
 
 def _count(codes: np.ndarray, reasons: Any) -> Counter[Any]:

@@ -42,6 +42,7 @@ class StopReason(IntEnum):
     MAX_LENGTH = layout.TOO_LONG
     OTHER_CRITERION = layout.OTHER_CRITERION
     INVALID_POINT = layout.INVALID_POINT
+    EXCLUDED_REGION = layout.IN_EXCLUDED
 
 
 class DiscardReason(IntEnum):

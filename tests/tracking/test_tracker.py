@@ -69,10 +69,23 @@ def test_regions_keep_what_dipy_selects_afterwards(sixty, tracker, everywhere, t
     kept = tracker.track(everywhere, include=[first, second], exclude=[slab])
     assert_same(kept.streamlines, clear)
     discarded = kept.counts["discarded"]
-    assert discarded["entered_excluded"] == len(
-        list(target(tracks.streamlines, sixty.affine, slab))
-    )
-    assert len(kept) + discarded["entered_excluded"] + discarded["missed_included"] == len(tracks)
+    # A path that is given up in the slab might have proved too short as well.
+    early = tracks.counts["discarded"]["too_short"] - discarded["too_short"]
+    entering = len(list(target(tracks.streamlines, sixty.affine, slab)))
+    assert early >= 0 and discarded["entered_excluded"] == entering + early
+    assert len(kept) + entering + discarded["missed_included"] == len(tracks)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_giving_up_in_an_excluded_region_changes_no_kept_streamline(
+    sixty, tracker, everywhere, tracks, seed
+):
+    specks = np.random.default_rng(seed).random(sixty.mask.shape) < 0.02
+    clear = ~Region.of((specks, sixty.affine)).entered_by(tracks.streamlines)
+    kept = tracker.track(everywhere, exclude=[specks])
+    assert_same(kept.streamlines, tracks.streamlines[clear])
+    assert kept.counts["stopped"]["excluded_region"] > 100
+    assert StopReason.EXCLUDED_REGION not in kept.stop_reasons
 
 
 def test_a_sheet_far_thinner_than_a_step_stops_or_admits_all_that_cross_it(straight, prepare):
