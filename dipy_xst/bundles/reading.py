@@ -27,6 +27,7 @@ COLOUR = re.compile(r"(#[0-9a-fA-F]{6})?")
 SEED_SPACINGS = (0.1, 10.0)  # mm
 MAX_RADIUS = 100.0  # mm
 BEYOND_TEMPLATE = 20.0  # mm that a path may run on, as it does down the medulla
+ROUGH_SPACING = 10.0  # mm between the points that first try whether a shape is empty
 KINDS = {str: "text in quotation marks", float: "a number", int: "a whole number"}
 KINDS |= {bool: "true or false"}
 
@@ -199,9 +200,9 @@ def _check_shape(shape: Shape, where: str, *, paired: bool) -> None:
         _need(on_right, f"{where}.path", "x must not be negative: the right side is mirrored")
     else:
         _need(np.isfinite(list(limits.values())).any(), where, "needs a path and radius, or limits")
-    # A box holds its own corners, and may be half the brain.
-    points = shape.samples(int(paired)) if shape.path else shape.corners(int(paired))
-    _need(len(points), where, "is empty, or lies outside the template")
+    # A few points tell of most shapes, and one may be half the brain.
+    found = len(shape.samples(int(paired), ROUGH_SPACING)) or len(shape.samples(int(paired)))
+    _need(found, where, "is empty, or lies outside the template")
     directed = shape.fibres is None or 0 < math.hypot(*shape.fibres) < math.inf
     _need(directed, f"{where}.fibres", "must be a direction, such as [0, 0, 1]")
 

@@ -68,17 +68,12 @@ class Shape:
         inside[inside] = near
         return inside
 
-    def samples(self, sign: int) -> np.ndarray:
+    def samples(self, sign: int, spacing: float = COVERAGE_SPACING) -> np.ndarray:
         """Evenly spaced MNI points that fill it, as far as the template reaches."""
         box = np.clip(self._box(), *TEMPLATE_BOX)
-        points = Grid.around(box, COVERAGE_SPACING).centres().reshape(-1, 3)
+        points = Grid.around(box, spacing).centres().reshape(-1, 3)
         # The grid overshoots its box, which may be thinner than the spacing.
         points = np.clip(points, *box) * [sign or 1, 1, 1]
-        return points[self.contains(points, sign)]
-
-    def corners(self, sign: int) -> np.ndarray:
-        """Those of the two far corners of its box, within the template, that it contains."""
-        points = np.clip(self._box(), *TEMPLATE_BOX) * [sign or 1, 1, 1]
         return points[self.contains(points, sign)]
 
     def _box(self) -> np.ndarray:

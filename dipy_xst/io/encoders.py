@@ -19,6 +19,7 @@ from dipy_xst.io.batches import Batch
 
 logger = logging.getLogger(__name__)
 
+SPOOL_BYTES = 2**23  # of one array, that are held in memory
 TCK_HEADER_BYTES = 128
 TRK_NAMES, TRK_NAME_LENGTH = 10, 20
 
@@ -52,7 +53,7 @@ class Encoder(ABC):
 
 
 class SpoolingEncoder(Encoder):
-    """For formats that store each array whole: the arrays grow in nameless temporary files."""
+    """For formats that store each array whole: a large one grows in a nameless temporary file."""
 
     def __init__(self, stream: IO[bytes], grid: Grid | None, stack: contextlib.ExitStack) -> None:
         super().__init__(stream, grid, stack)
@@ -62,7 +63,8 @@ class SpoolingEncoder(Encoder):
         """Add `values` to the array called `key`."""
         if key not in self.spools:
             # Beside the output, because the system's temporary folder may be held in memory.
-            file = tempfile.TemporaryFile(dir=Path(self.stream.name).parent)  # noqa: SIM115
+            folder = str(Path(self.stream.name).parent)
+            file = tempfile.SpooledTemporaryFile(SPOOL_BYTES, dir=folder)  # noqa: SIM115
             self.spools[key] = self.stack.enter_context(file)
         self.spools[key].write(np.ascontiguousarray(values, dtype).data)
 

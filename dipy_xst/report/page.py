@@ -137,5 +137,5 @@ def marked_pictures(path: Path) -> dict[str, str]:
 def png_address(figure: Figure) -> str:
     """The figure as a data address, for an ``<img>`` that needs no file."""
     stream = io.BytesIO()
-    figure.savefig(stream, format="png", pil_kwargs={"compress_level": 1})
+    pixels_of(figure).save(stream, "png", compress_level=1)
     return f"data:image/png;base64,{encode(stream.getvalue())}"

@@ -1,5 +1,6 @@
 """The images and tracts of the interactive viewer, made small enough to sit in a page."""
 
+import contextlib
 import gzip
 import io
 from collections.abc import Sequence
@@ -10,10 +11,13 @@ import numpy as np
 from dipy.tracking.streamlinespeed import compress_streamlines
 from matplotlib.colors import to_rgb
 
+from dipy_xst.align.resampling import resample
 from dipy_xst.bundles import OTHER, WHOLE, Bundle, Tract
 from dipy_xst.bundles.wording import capitalised
 from dipy_xst.core import Grid, Region, Volume
 from dipy_xst.core.segments import Streamlines
+from dipy_xst.io.batches import Batch
+from dipy_xst.io.encoders import TckEncoder
 from dipy_xst.report.contents import Contents
 from dipy_xst.report.page import encode
 from dipy_xst.viz.scenery import Fibres
@@ -31,9 +35,8 @@ def viewer_scene(contents: Contents, focus: np.ndarray) -> dict[str, Any]:
     """Everything that ``viewer.js`` draws, as JSON values. The slices meet at `focus`, in mm."""
     search = contents.search
     grid = Grid.around(contents.brain.points(), BACKDROP_SPACING, BACKDROP_MARGIN)
-    points, values = grid.centres(), np.zeros(grid.shape, np.float32)
-    inside = contents.brain.nearest(points)  # so that no face is shown
-    values[inside] = contents.backdrop.blurred(BACKDROP_SPACING).sample(points[inside])
+    inside = Region.of(contents.brain).centres_on(grid)  # so that no face is shown
+    values = inside * resample(contents.backdrop.blurred(BACKDROP_SPACING), grid)
     most = min(ALL_SHOWN // sum(len(tract.parts) for tract in search.tracts), MAX_SHOWN)
     lesion = None
     if drawn := search.drawings.lesion:
@@ -127,6 +130,7 @@ def thinned_tck(streamlines: Streamlines, most: int) -> str:
     lines = [np.array(streamlines[index], np.float32) for index in chosen.tolist()]
     lines = compress_streamlines(lines, tol_error=PATH_TOLERANCE)
     stream = io.BytesIO()
-    tractogram = nib.streamlines.Tractogram(lines, affine_to_rasmm=np.eye(4))
-    nib.streamlines.TckFile(tractogram).save(stream)
+    encoder = TckEncoder(stream, None, contextlib.ExitStack())
+    encoder.append(Batch(np.concatenate(lines), np.array(list(map(len, lines)))))
+    encoder.finish()
     return encode(stream.getvalue())

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dipy_xst.bundles import OTHER, WHOLE, Bundle
-from dipy_xst.viz._panels import PALETTE
+from dipy_xst.viz.colours import PALETTE
 
 OTHER_COLOUR = "#8c8c8c"
 

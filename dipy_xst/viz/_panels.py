@@ -14,14 +14,11 @@ from numpy.typing import ArrayLike
 
 from dipy_xst.core import Volume, VolumeLike
 from dipy_xst.viz._views import Picture, View, centre_of, checked
+from dipy_xst.viz.colours import LESION_COLOUR, PALETTE, REGION_COLOUR
 
 PANEL_INCHES = 4.4
 DPI = 130
 MARGIN = 0.09  # of the larger side, to keep the side marks off the anatomy
-# Told apart with any kind of colour vision, on black and on white. Red is kept for the lesion.
-PALETTE = ("#f5a300", "#56b4e9", "#00b884", "#e58fc0", "#d9cc2b", "#7b83ff")
-REGION_COLOUR = "#e0e0e0"
-LESION_COLOUR = "#ff2d2d"
 BACKDROP_BRIGHTNESS = 0.7  # so that what is drawn on it stands out
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from dipy_xst.viz._panels import LESION_COLOUR
+from dipy_xst.viz.colours import LESION_COLOUR
 from dipy_xst.viz.scenery import Scenery
 from dipy_xst.viz.solid import FAR, NEARNESS
 from dipy_xst.viz.tiles import Tile, write

@@ -9,7 +9,7 @@ import numpy as np
 from nibabel.affines import from_matvec
 
 from dipy_xst.core import Volume
-from dipy_xst.core.segments import Segments, Streamlines, segment_batches
+from dipy_xst.core.segments import Segments, Streamlines, point_batches
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,11 +21,19 @@ class Fibres:
     streamlines: Streamlines
 
     @cached_property
-    def segments(self) -> Segments:
-        batches = [Segments(np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0, int))]
-        batches += segment_batches(self.streamlines)
-        start, stop, owner = map(np.concatenate, zip(*batches, strict=True))
-        return Segments(start.astype(np.float32), stop.astype(np.float32), owner)
+    def joints(self) -> tuple[np.ndarray, np.ndarray]:
+        """All the points end to end, and which of them are the last of their streamline."""
+        batches = list(point_batches(self.streamlines))
+        points = np.concatenate([np.zeros((0, 3), np.float32), *(each[1] for each in batches)])
+        last = np.zeros(len(points), bool)
+        last[np.cumsum([size for *_, sizes in batches for size in sizes], dtype=int) - 1] = True
+        return points, last
+
+    def segments(self, starts: np.ndarray) -> Segments:
+        """Those from the `joints` for which `starts` is true. A line's last has no length."""
+        (points, last), rows = self.joints, np.flatnonzero(starts)
+        owner = np.searchsorted(np.flatnonzero(last), rows)
+        return Segments(points[rows], points[rows + ~last[rows]], owner)
 
 
 class Outline(NamedTuple):

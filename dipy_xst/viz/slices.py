@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 from scipy import ndimage
 
-from dipy_xst.viz._panels import LESION_COLOUR
 from dipy_xst.viz._views import PAGE_AXES, View
+from dipy_xst.viz.colours import LESION_COLOUR
 from dipy_xst.viz.scenery import Fibres, Scenery, mask_share
 from dipy_xst.viz.tiles import Tile, write
 
@@ -84,12 +84,11 @@ def slice_tile(scenery: Scenery, plane: Plane, title: str = "", *, close: bool =
 
 def fibre_field(fibres: Fibres, plane: Plane) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     """Page positions x and y, and values on them that are positive within the fibres' outline."""
-    normal, segments = plane.view.rotation[2].astype(np.float32), fibres.segments
-    first, last = (ends @ normal - plane.point @ normal for ends in segments[:2])
-    meets = (np.minimum(first, last) <= HALF_THICKNESS) & (
-        np.maximum(first, last) >= -HALF_THICKNESS
-    )
-    pieces = segments.where(meets).subdivided(PIXEL)
+    normal, (points, last) = plane.view.rotation[2].astype(np.float32), fibres.joints
+    start = points @ normal - plane.point @ normal
+    stop = np.where(last, start, np.roll(start, -1))
+    low, high = np.minimum(start, stop), np.maximum(start, stop)
+    pieces = fibres.segments((low <= HALF_THICKNESS) & (high >= -HALF_THICKNESS)).subdivided(PIXEL)
     points = plane.view.to_page(np.concatenate([pieces.start, pieces.stop]))
     points = points[np.abs(points[:, 2] - plane.point @ normal) <= HALF_THICKNESS, :2]
     if not len(points):

@@ -32,7 +32,7 @@ DIRECTIONS = (("the left", "the right"), ("behind", "the front"), ("below", "abo
 def nearness_colours(points: np.ndarray, fibres: Sequence[Fibres]) -> np.ndarray:
     """The RGB colour, from 0 to 1, for each world point's distance to the nearest of `fibres`."""
     low, high = points.min(axis=0) - FAR, points.max(axis=0) + FAR
-    near = [f.segments.where(within(f.segments.start, low, high)) for f in fibres]
+    near = [f.segments(within(f.joints[0], low, high)) for f in fibres]
     cloud = np.concatenate([np.zeros((0, 3)), *(each.subdivided(1.01).start for each in near)])
     # One point for each half millimetre is enough for a colour, and far quicker to search.
     cells = np.rint(2 * (cloud - low)).astype(np.int64) @ [1, 2**20, 2**40]

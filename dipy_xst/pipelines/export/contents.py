@@ -31,7 +31,7 @@ from dipy_xst.pipelines.bundles.result import SUMMARY, BundleResult
 from dipy_xst.pipelines.export.placing import check_patient, to_reference
 from dipy_xst.report import styles
 from dipy_xst.report.sheet import draw_sheet
-from dipy_xst.viz._panels import LESION_COLOUR, PALETTE
+from dipy_xst.viz.colours import LESION_COLOUR, PALETTE
 
 logger = logging.getLogger(__name__)
 
