@@ -5,6 +5,7 @@ The scan's comes from FA and mean diffusivity, which coil sensitivity and echo t
 
 import functools
 import threading
+from typing import Any
 
 import nibabel as nib
 import numpy as np
@@ -63,8 +64,10 @@ def template_contrast() -> Volume:
 def _template_share(tissue: str) -> Volume:
     # nilearn's own loader takes seconds to import. A test holds the two equal.
     image = nib.Nifti1Image.from_filename(package_file("nilearn", TEMPLATE_FILE.format(tissue)))
-    values = np.asarray(image.dataobj, np.float32)
-    return Volume(values / values.max(), image.affine)
+    stored: Any = image.dataobj
+    codes = stored.get_unscaled()  # bytes, so a table is quicker than scaling each
+    levels = (np.arange(int(codes.max()) + 1) * stored.slope + stored.inter).astype(np.float32)
+    return Volume((levels / levels[-1])[codes], image.affine)
 
 
 def blurred_template(resolution: float) -> Volume:

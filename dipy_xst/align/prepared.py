@@ -2,7 +2,6 @@
 
 import json
 import zipfile
-import zlib
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -98,14 +97,11 @@ class PreparedScan:
             | {"gtab": None, "dropped": [[i, b, *vector] for i, (b, vector) in dropped.items()]},
         }
         header: dict[str, Any] = {"format_version": FORMAT_VERSION}
-        with (
-            atomic_path(path) as temporary,
-            zipfile.ZipFile(temporary, "w", compresslevel=1) as archive,
-        ):
+        # A warp or a resampled scan would take seconds to compress, and would hardly shrink.
+        with atomic_path(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
             for part, values in parts.items():
                 header[part] = {k: v for k, v in values.items() if not isinstance(v, np.ndarray)}
                 for name in sorted(values.keys() - header[part].keys()):
-                    archive.compression = _compression(values[name])
                     with archive.open(f"{part}.{name}.npy", "w", force_zip64=True) as stream:
                         np.save(stream, values[name])
             archive.writestr(HEADER, json.dumps(header, default=float))
@@ -134,10 +130,3 @@ class PreparedScan:
             corrections = built(Corrections, "corrections") if header.get("corrections") else None
             template = built(TemplateMap, "template")
             return built(cls, "prepared", scan=scan, template=template, corrections=corrections)
-
-
-def _compression(array: np.ndarray) -> int:
-    """A warp or a resampled scan takes seconds to compress, and hardly shrinks. A sample tells."""
-    sample = array.ravel("K")[array.size // 2 :][:100_000].tobytes()
-    shrinks = len(zlib.compress(sample, 1)) < 0.7 * len(sample)
-    return zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED

@@ -6,7 +6,8 @@ from dipy_xst.bundles.extraction import Tract, extract_bundle
 from dipy_xst.bundles.names import Key
 from dipy_xst.bundles.options import BundleOptions
 from dipy_xst.bundles.reading import built_in_bundles, load_bundle
-from dipy_xst.bundles.search import Search, find_bundles
+from dipy_xst.bundles.search import Search
+from dipy_xst.bundles.searching import find_bundles
 
 __all__ = [
     "OTHER",

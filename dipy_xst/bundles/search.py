@@ -1,30 +1,24 @@
 """All that is found in one prepared scan: tracts, then measures, then findings."""
 
-import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
-from dipy_xst import quality
 from dipy_xst.align import PreparedScan
 from dipy_xst.bundles.definition import OTHER, Bundle
 from dipy_xst.bundles.drawings import Drawings
-from dipy_xst.bundles.effects import effects_of, with_effects
+from dipy_xst.bundles.effects import effects_of
 from dipy_xst.bundles.extraction import (
-    DEFAULT_OPTIONS,
-    NO_DRAWINGS,
     Tract,
-    extract_bundle,
 )
 from dipy_xst.bundles.findings import lesion_findings, region_findings, size_note, tract_findings
 from dipy_xst.bundles.grades import grade_of, is_covered
 from dipy_xst.bundles.margins import MARGIN, LesionMargins, distances_to
-from dipy_xst.bundles.measures import Profiles, Row, depth_map, measure_parts, profile_parts
+from dipy_xst.bundles.measures import Profiles, Row
 from dipy_xst.bundles.names import Key
 from dipy_xst.bundles.options import BundleOptions
-from dipy_xst.bundles.placement import Placement, check_placements, least_in_view
-from dipy_xst.bundles.sampling import make_trackers
+from dipy_xst.bundles.placement import Placement
 from dipy_xst.quality.findings import (
     Finding,
     Status,
@@ -34,15 +28,10 @@ from dipy_xst.quality.findings import (
     protocol_notes,
     registration_findings,
     status_of,
-    t1_match,
 )
 from dipy_xst.quality.places import place_name
 from dipy_xst.tracking import TrackingSettings
-from dipy_xst.tracking.threads import ordered_map, thread_count
 
-logger = logging.getLogger(__name__)
-
-MOST_AT_ONCE = 4  # tracts that are extracted together, each with its sample in memory
 BOTH_SIDES = 0.1  # of a lesion's volume, on the side that holds less
 
 
@@ -197,77 +186,3 @@ class Search:
     def _protocol(self) -> list[str]:
         at_risk = " or ".join(filter(None, (b.report.hard_to_trace for b in self.bundles)))
         return protocol_notes(self.facts, at_risk or "fibres")
-
-
-def find_bundles(
-    prepared: PreparedScan,
-    bundles: Sequence[Bundle],
-    *,
-    drawings: Drawings = NO_DRAWINGS,
-    options: BundleOptions = DEFAULT_OPTIONS,
-    known: Sequence[Tract] = (),
-) -> Search:
-    """Extract, measure and review bundles. Nothing is read or written.
-
-    Parameters
-    ----------
-    prepared : PreparedScan
-    bundles : sequence of Bundle
-    drawings : Drawings, optional
-        The user's T1, lesion and regions. The files that `options` name are not read here.
-    options : BundleOptions, optional
-    known : sequence of Tract, optional
-        Tracts that were extracted from these very inputs before. They are only measured.
-
-    Returns
-    -------
-    Search
-    """
-    threads, lesion = thread_count(options.nbr_threads), drawings.lesion
-    trackers = make_trackers(prepared, options)
-    wanted = [(bundle, side) for bundle in bundles for side in bundle.sides]
-    found = {(tract.bundle.name, tract.side): tract for tract in known}
-    missing = [(bundle, side) for bundle, side in wanted if (bundle.name, side) not in found]
-    # Tracts are found side by side, which keeps every core busy between rounds of tracking.
-    at_once = max(min(threads, len(missing), MOST_AT_ONCE), 1)
-    shared = [tracker.with_threads(threads // at_once) for tracker in trackers]
-    extract = partial(extract_bundle, drawings=drawings, options=options, trackers=shared)
-    for done, tract in enumerate(
-        ordered_map(lambda job: extract(job[0], job[1], prepared), missing, at_once), start=1
-    ):
-        logger.info(
-            "Tracked the %s (%d of %d).", tract.bundle.spoken(tract.side), done, len(missing)
-        )
-        found[tract.bundle.name, tract.side] = tract
-    twins = {
-        (t.bundle.name, -t.bundle.sides[t.side]): t for t in found.values() if t.side != "both"
-    }
-    alone, depth = trackers[0].with_threads(1), depth_map(prepared)
-
-    def measure(
-        tract: Tract,
-    ) -> tuple[Tract, list[Placement], dict[Key, Row], dict[Key, Profiles]]:
-        twin = twins.get((tract.bundle.name, tract.bundle.sides[tract.side]))
-        tract = with_effects(tract, twin, drawings, prepared, alone)
-        own = check_placements(tract, prepared, lesion)
-        in_view = {"in_view": least_in_view(own, prepared.template)}
-        rows = {key: row | in_view for key, row in measure_parts(tract, prepared, lesion).items()}
-        return tract, own, rows, profile_parts(tract, prepared, depth)
-
-    logger.info("Measuring the tracts.")
-    measured = list(ordered_map(measure, (found[b.name, side] for b, side in wanted), threads))
-    return Search(
-        prepared,
-        drawings,
-        options,
-        list(bundles),
-        [tract for tract, *_ in measured],
-        {key: row for _, _, rows, _ in measured for key, row in rows.items()},
-        {key: each for *_, profiles in measured for key, each in profiles.items()},
-        [placement for _, placements, _, _ in measured for placement in placements],
-        quality.describe_scan(prepared.scan, prepared.mask),
-        quality.check_table(prepared.scan, prepared.mask).warning,
-        t1_match(prepared, drawings.t1) if drawings.t1 else None,
-        trackers[0].settings,
-        list(trackers[0].warnings),
-    )

@@ -14,12 +14,12 @@ from dipy_xst._extras import MissingExtraError
 from dipy_xst.core.limits import MAX_TEXT_BYTES
 
 try:
-    # Inflating is most of the time that loading takes, and ISA-L does it three times faster.
-    from isal.igzip import open as open_gzip
+    # Gzip is most of the time that loading and saving take, and ISA-L is three times faster.
+    from isal import igzip as gzip
 except ImportError:  # it has no wheels for some processors
-    from gzip import open as open_gzip  # type: ignore[assignment]
+    import gzip  # type: ignore[no-redef]
 
-DECOMPRESSORS: dict[str, Any] = {"gzip": open_gzip, "bzip2": bz2.open}
+DECOMPRESSORS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open}
 COMPRESSION_MARKS = {b"\x1f\x8b\x08": "gzip", b"BZh": "bzip2"}
 MAX_HEADER_LINES = 50_000
 

@@ -10,7 +10,7 @@ import numpy as np
 from nibabel.freesurfer import mghformat
 
 from dipy_xst.core import Grid
-from dipy_xst.io.inputs import first_bytes, is_file, without_extension
+from dipy_xst.io.inputs import first_bytes, gzip, is_file, without_extension
 from dipy_xst.io.stored import StoredImage, VoxelFile, greatest_shift, in_millimetres
 
 FORMS_AGREE = 0.5  # voxels
@@ -108,4 +108,9 @@ def save_nifti(path: Path, array: np.ndarray, affine: np.ndarray, description: s
         image.set_qform(None)  # it cannot hold shear
     image.header.set_xyzt_units("mm")
     image.header["descrip"] = description
-    image.to_filename(path)
+    if path.suffix.lower() != ".gz":
+        image.to_filename(path)
+        return
+    # With no name and no date, equal images give equal files.
+    with path.open("wb") as file, gzip.GzipFile("", "wb", 1, file, mtime=0) as stream:
+        stream.write(image.to_bytes())

@@ -98,6 +98,9 @@ class Pictures:
 
     def course(self, bundle: Bundle) -> Sketch:
         """Each side of a bundle in 3D, in the colours of its parts."""
+        return Sketch(lambda: tiled([self._course_tiles(bundle)], tallest=LOW_ROW), "")
+
+    def _course_tiles(self, bundle: Bundle) -> list[Tile]:
         tracts, tiles = self.search.tracts_of(bundle), []
         for tract in tracts:
             scenery = replace(self.contents.scenery([tract], by_part=True), lesion=None)
@@ -105,10 +108,17 @@ class Pictures:
             tiles.append(solid_tile(scenery, eye, capitalised(tract.side), pixel=SMALL_PIXEL))
         whole = replace(self.contents.scenery(tracts, by_part=True), lesion=None)
         tiles.append(solid_tile(whole, np.array([0, 1, 0.45]), "Both", pixel=SMALL_PIXEL))
-        return Sketch(partial(tiled, [tiles], tallest=LOW_ROW), "")
+        return tiles
 
     def regions(self, bundle: Bundle) -> Sketch:
         """The regions over colour FA, to check the registration and the gradient table by eye."""
+        caption = (
+            "The regions that choose its streamlines, on colour FA: red fibres run left to right, "
+            f"green front to back, and blue up and down. {bundle.report.region_note}"
+        )
+        return Sketch(lambda: tiled([self._region_tiles(bundle)], tallest=LOW_ROW), caption.strip())
+
+    def _region_tiles(self, bundle: Bundle) -> list[Tile]:
         tracts = self.search.tracts_of(bundle)
         zones = [part.region for part in bundle.parts.values() if not part.turns]
         groups = [[name] for name in (bundle.start, *bundle.through, *bundle.turns)]
@@ -116,21 +126,13 @@ class Pictures:
         for names in (*groups, zones or bundle.end):
             outlines = [Outline("", "white", self._mask(tracts, [name])) for name in names]
             scenery = Scenery(
-                self._colour_fa,
-                self.scenery.brain,
-                (),
-                self.scenery.lesion,
-                outlines,
+                self._colour_fa, self.scenery.brain, (), self.scenery.lesion, outlines
             )
             view, title = bundle.regions[names[0]].view, bundle.regions[names[0]].title
             plane = Plane.through(view, self._centre(tracts, names), self.radiological)
             title = bundle.report.ends if len(names) > 1 else title
             tiles.append(slice_tile(scenery, plane, capitalised(title)))
-        caption = (
-            "The regions that choose its streamlines, on colour FA: red fibres run left to right, "
-            f"green front to back, and blue up and down. {bundle.report.region_note}"
-        )
-        return Sketch(partial(tiled, [tiles], tallest=LOW_ROW), caption.strip())
+        return tiles
 
     def profiles(self, bundle: Bundle) -> list[Sketch]:
         """FA along each part that was found, left against right."""

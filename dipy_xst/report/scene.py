@@ -11,7 +11,7 @@ import numpy as np
 from dipy.tracking.streamlinespeed import compress_streamlines
 from matplotlib.colors import to_rgb
 
-from dipy_xst.align.resampling import resample
+from dipy_xst.align.resampling import in_view, resample
 from dipy_xst.bundles import OTHER, WHOLE, Bundle, Tract
 from dipy_xst.bundles.wording import capitalised
 from dipy_xst.core import Grid, Region, Volume
@@ -35,7 +35,8 @@ def viewer_scene(contents: Contents, focus: np.ndarray) -> dict[str, Any]:
     """Everything that ``viewer.js`` draws, as JSON values. The slices meet at `focus`, in mm."""
     search = contents.search
     grid = Grid.around(contents.brain.points(), BACKDROP_SPACING, BACKDROP_MARGIN)
-    inside = Region.of(contents.brain).centres_on(grid)  # so that no face is shown
+    # Only the brain, so that no face is shown.
+    inside = (resample(contents.brain, grid) > 0.5) & in_view(contents.brain.grid, grid)
     values = inside * resample(contents.backdrop.blurred(BACKDROP_SPACING), grid)
     most = min(ALL_SHOWN // sum(len(tract.parts) for tract in search.tracts), MAX_SHOWN)
     lesion = None

@@ -85,10 +85,11 @@ def slice_tile(scenery: Scenery, plane: Plane, title: str = "", *, close: bool =
 def fibre_field(fibres: Fibres, plane: Plane) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     """Page positions x and y, and values on them that are positive within the fibres' outline."""
     normal, (points, last) = plane.view.rotation[2].astype(np.float32), fibres.joints
-    start = points @ normal - plane.point @ normal
-    stop = np.where(last, start, np.roll(start, -1))
-    low, high = np.minimum(start, stop), np.maximum(start, stop)
-    pieces = fibres.segments((low <= HALF_THICKNESS) & (high >= -HALF_THICKNESS)).subdivided(PIXEL)
+    heights = points @ normal - np.float32(plane.point @ normal)
+    meets = np.ones(len(points), bool)
+    for beyond in (heights > HALF_THICKNESS, heights < -HALF_THICKNESS):
+        meets &= ~(beyond & (last | np.roll(beyond, -1)))
+    pieces = fibres.segments(meets).subdivided(PIXEL)
     points = plane.view.to_page(np.concatenate([pieces.start, pieces.stop]))
     points = points[np.abs(points[:, 2] - plane.point @ normal) <= HALF_THICKNESS, :2]
     if not len(points):
