@@ -65,9 +65,8 @@ def _template_share(tissue: str) -> Volume:
     # nilearn's own loader takes seconds to import. A test holds the two equal.
     image = nib.Nifti1Image.from_filename(package_file("nilearn", TEMPLATE_FILE.format(tissue)))
     stored: Any = image.dataobj
-    codes = stored.get_unscaled()  # bytes, so a table is quicker than scaling each
-    levels = (np.arange(int(codes.max()) + 1) * stored.slope + stored.inter).astype(np.float32)
-    return Volume((levels / levels[-1])[codes], image.affine)
+    values = stored.get_unscaled()
+    return Volume(values / np.float32(values.max()), image.affine)
 
 
 def blurred_template(resolution: float) -> Volume:

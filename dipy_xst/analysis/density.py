@@ -3,6 +3,7 @@
 import numpy as np
 
 from dipy_xst._kernels import compiled
+from dipy_xst.core import Grid
 from dipy_xst.core.segments import Streamlines, as_runs, point_batches, segment_batches
 from dipy_xst.core.visits import voxel_visits
 
@@ -41,6 +42,15 @@ def density_map(streamlines: Streamlines, affine: np.ndarray, shape: tuple[int, 
     for visits in voxel_visits(streamlines, affine, shape):
         np.add.at(counts, visits.voxel, np.int32(1))
     return counts.reshape(shape)
+
+
+def counts_and_lengths(streamlines: Streamlines, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """From one pass: the `density_map`, and the mm of streamline in each voxel."""
+    counts, lengths = np.zeros(grid.shape, np.int32), np.zeros(grid.shape)
+    for visits in voxel_visits(streamlines, grid.affine, grid.shape):
+        np.add.at(counts.reshape(-1), visits.voxel, np.int32(1))
+        np.add.at(lengths.reshape(-1), visits.voxel, visits.length)
+    return counts, lengths
 
 
 def mask_volume(mask: np.ndarray, affine: np.ndarray) -> float:

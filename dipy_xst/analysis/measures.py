@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dipy_xst.analysis.density import density_map, mask_volume, streamline_lengths
+from dipy_xst.analysis.density import counts_and_lengths, mask_volume, streamline_lengths
 from dipy_xst.analysis.lesion import lesion_distance
-from dipy_xst.analysis.profiles import tract_mean
+from dipy_xst.analysis.profiles import tract_mean, weighted_mean
 from dipy_xst.analysis.zones import zone_reach
 from dipy_xst.core import Grid, VolumeLike
 from dipy_xst.core.segments import Streamlines
@@ -52,13 +52,19 @@ def measure_tract(
         "lesions" each hold the figures of every one that was given, under its name.
     """
     lengths = streamline_lengths(streamlines)
-    voxels = density_map(streamlines, grid.affine, grid.shape) >= min_streamlines
+    counts, mm = counts_and_lengths(streamlines, grid)
+
+    def mean(values: np.ndarray, affine: np.ndarray) -> float:
+        if np.shape(values) == grid.shape and np.array_equal(affine, grid.affine):
+            return weighted_mean(np.asarray(values), mm)
+        return tract_mean(streamlines, values, affine)
+
     return {
         "streamlines": len(streamlines),
-        "volume_mm3": mask_volume(voxels, grid.affine),
+        "volume_mm3": mask_volume(counts >= min_streamlines, grid.affine),
         "length_mm": float(lengths.mean()) if len(lengths) else np.nan,
         "length_sd_mm": float(lengths.std()) if len(lengths) else np.nan,
-        "maps": {name: {"mean": tract_mean(streamlines, *m)} for name, m in (maps or {}).items()},
+        "maps": {name: {"mean": mean(*image)} for name, image in (maps or {}).items()},
         "zones": {
             name: asdict(
                 zone_reach(streamlines, *zone, midline=midline, normal=normal, total=total)

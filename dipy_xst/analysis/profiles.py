@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from dipy.tracking.streamlinespeed import set_number_of_points
 
-from dipy_xst.analysis.density import streamline_lengths
+from dipy_xst.analysis.density import counts_and_lengths, streamline_lengths
 from dipy_xst.analysis.slices import world_axis
-from dipy_xst.core import Volume
+from dipy_xst.core import Grid, Volume
 from dipy_xst.core.segments import Streamlines, as_sequence, packed, point_batches
-from dipy_xst.core.visits import as_volume, voxel_visits
+from dipy_xst.core.visits import as_volume
 
 NODES, MAX_NODES = 100, 1000
 
@@ -97,13 +97,13 @@ def profile_at(nodes: np.ndarray, volume: Volume) -> Profile:
 def tract_mean(streamlines: Streamlines, values: np.ndarray, affine: np.ndarray) -> float:
     """Mean of a map's finite voxels, weighted by the mm of streamline in each; NaN if none."""
     values = as_volume(values, "map", float)
-    flat, weighted, total = values.ravel(), 0.0, 0.0
-    for visits in voxel_visits(streamlines, affine, values.shape):
-        samples = flat[visits.voxel]
-        finite = np.isfinite(samples)
-        weighted += samples[finite] @ visits.length[finite]
-        total += visits.length[finite].sum()
-    return float(weighted / total) if total else np.nan
+    return weighted_mean(values, counts_and_lengths(streamlines, Grid(values.shape, affine))[1])
+
+
+def weighted_mean(values: np.ndarray, weights: np.ndarray) -> float:
+    """Of the finite `values`; NaN if none of them has any weight."""
+    used = (weights > 0) & np.isfinite(values)
+    return float(np.average(values[used], weights=weights[used])) if used.any() else np.nan
 
 
 def equal_nodes(streamlines: Streamlines, n_points: int = NODES) -> np.ndarray:
