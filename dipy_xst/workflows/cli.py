@@ -12,8 +12,8 @@ INTERRUPTED = 128 + signal.SIGINT
 def _run(name: str) -> int:
     # A scheduler's SIGTERM must also unwind, or temporary files would stay behind.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    # Importing makes many objects, which the collector would otherwise visit again and again.
-    gc.set_threshold(50_000)
+    # Imports and figures make many objects and little garbage: collecting often only costs time.
+    gc.set_threshold(1_000_000)
     try:
         module = importlib.import_module(f"dipy_xst.workflows.scripts.{name}")
         return int(getattr(module, f"{name.capitalize()}Script").main())
