@@ -1,14 +1,14 @@
-"""Making two images alike with DIPY's mutual information, and telling how alike they are."""
+"""Making two images alike by their mutual information, and telling how alike they are."""
 
 import numpy as np
-from dipy.align.imaffine import MutualInformationMetric
 from dipy.align.transforms import Transform
 from nibabel.affines import apply_affine, from_matvec
-from scipy import ndimage
 from scipy.optimize import minimize
 
+from dipy_xst.align.information import MutualInformation
+from dipy_xst.core.blurring import blur
+
 DETAIL_SIGMAS = (1.5, 8.0)  # mm: the band that holds gyri and nuclei, but not the brain's outline
-HISTOGRAM_BINS = 24
 LEVER = 40.0  # mm from the centre of the head along each axis
 STOPPING = {"maxfun": 40, "maxls": 5, "ftol": 1e-5}
 
@@ -26,17 +26,9 @@ def optimise(
     """
     if not known.any() or np.ptp(static[known]) == 0 or np.ptp(moving) == 0:
         return np.eye(4), 0.0
-    # DIPY turns about the world's origin, and converges badly unless that is inside the head.
+    # A transform turns about the world's origin, and converges badly unless that is in the head.
     centring = from_matvec(np.eye(3), -apply_affine(affine, (np.array(static.shape) - 1) / 2))
-    metric = MutualInformationMetric(nbins=HISTOGRAM_BINS)
-    metric.setup(
-        transform,
-        static.astype(float),
-        moving.astype(float),
-        static_grid2world=centring @ affine,
-        moving_grid2world=centring @ affine,
-        static_mask=known.astype(np.int32),
-    )
+    information = MutualInformation(static, moving, known, centring @ affine)
     # AffineRegistration weighs a radian like a millimetre, and its first step can leave the
     # head. Here one unit of any parameter moves the cortex by about one voxel.
     identity = transform.get_identity_parameters()
@@ -44,8 +36,12 @@ def optimise(
     units = affine[0, 0] / rates
 
     def cost(steps: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = metric.distance_and_gradient(identity + steps * units)
-        return value, gradient * units
+        parameters = identity + steps * units
+        value, slope = information(transform.param_to_matrix(parameters))
+        # A transform's Jacobian is affine in the point, so four points tell the matrix's.
+        *axes, shift = (transform.jacobian(parameters, point) for point in np.eye(4, 3))
+        change = np.stack([*np.subtract(axes, shift), shift], axis=1)
+        return -value, -np.tensordot(slope, change) * units
 
     result = minimize(cost, 0 * identity, jac=True, method="L-BFGS-B", options=STOPPING)
     matrix = transform.param_to_matrix(identity + result.x * units)
@@ -64,10 +60,10 @@ def detail_correlation(
 ) -> float:
     """Correlation of the anatomical detail of two images, `inside` a mask; voxel `sizes` in mm."""
     fine, coarse = (sigma / sizes for sigma in DETAIL_SIGMAS)
-    share = np.maximum(ndimage.gaussian_filter(inside.astype(np.float32), coarse), 1e-6)
+    share = np.maximum(blur(inside, coarse), 1e-6)
 
     def detail(image: np.ndarray) -> np.ndarray:
-        background = ndimage.gaussian_filter(image * inside, coarse) / share
-        return ndimage.gaussian_filter((image - background) * inside, fine)[inside]
+        background = blur(image * inside, coarse) / share
+        return blur((image - background) * inside, fine)[inside]
 
     return correlation(detail(first), detail(second))
