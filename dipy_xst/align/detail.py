@@ -13,6 +13,7 @@ from scipy import fft, ndimage, optimize
 from dipy_xst.align.resampling import in_view, resample
 from dipy_xst.align.steps import RIGID, Steps
 from dipy_xst.core import Grid, Volume
+from dipy_xst.core.blurring import blur
 
 BACKGROUND = 7.0  # mm of blur, which leaves the coil's shading and takes the anatomy
 DARKEST = 0.02  # of the brightest voxels: it is added, so that noise in the air shows no detail
@@ -75,7 +76,7 @@ class Detail:
         image = np.zeros(self.grid.shape, np.float32)
         image[self.inside] = values
         sigmas = BACKGROUND / self.grid.voxel_size
-        return ndimage.gaussian_filter(image, sigmas, mode="constant", truncate=2.5)[self.inside]
+        return blur(image, sigmas, edge="constant", truncate=2.5)[self.inside]
 
 
 def interior(mask: Volume, grid: Grid, depth: float) -> np.ndarray:

@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 from dipy_xst.align.anatomy import Anatomy
 from dipy_xst.align.growth import SIZES, shrinking
 from dipy_xst.core import Grid, Volume
+from dipy_xst.core.blurring import blur
 
 SPACING = 2.5  # mm
 REACH = 45.0  # mm from a lesion, by which sulci and ventricles have taken up all of its push
@@ -141,5 +142,5 @@ class _Shell:
         image = np.zeros((*self._box.shape, values.shape[1]), np.float32)
         image[self._box] = values
         sigma = BACKGROUND / SPACING
-        blurred = ndimage.gaussian_filter(image, sigma, mode="constant", truncate=2, axes=(0, 1, 2))
+        blurred = blur(image, sigma, edge="constant", truncate=2)
         return blurred[self._box]

@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 from dipy.align.metrics import CCMetric
-from scipy import ndimage
 
 from dipy_xst.core import Grid, Volume
+from dipy_xst.core.blurring import blur
 from dipy_xst.tracking.threads import ordered_map
 
 ITERATIONS = {4: 20, 2: 16, 1: 5}  # for each level, by how many voxels make one of its own
@@ -27,17 +27,17 @@ def register(
     """Displacements in mm from `static` to `moving`, and back. `affine` only scales and shifts."""
     halves = [_Half(Volume(image, affine)) for image in (static, moving)]
     both = partial(ordered_map, threads=min(threads, 2))
-    metric = CCMetric(3, sigma_diff=SMOOTHING, radius=RADIUS)
+    metric = CCMetric(3, sigma_diff=0, radius=RADIUS)
     for factor, iterations in ITERATIONS.items():
         shape = np.floor(np.divide(static.shape, factor) + 0.5)
         grid = Grid(tuple(shape), affine @ np.diag([factor, factor, factor, 1]))
-        list(both(partial(_Half.enter, grid=grid, blur=BLUR * (factor - 1)), halves))
+        list(both(partial(_Half.enter, grid=grid, sigma=BLUR * (factor - 1)), halves))
         for _ in range(iterations):
             metric.set_static_image(halves[0].seen, grid.affine, None, None)
             metric.set_moving_image(halves[1].seen, grid.affine, None, None)
             metric.initialize_iteration()
             forces = zip(halves, (metric.compute_forward, metric.compute_backward), strict=True)
-            list(both(lambda each: each[0].step(each[1]()), forces))
+            list(both(lambda each: each[0].step(blur(each[1](), SMOOTHING)), forces))
     forward, backward = both(lambda pair: pair[0].to(pair[1]), (halves, halves[::-1]))
     return forward, backward
 
@@ -49,9 +49,9 @@ class _Half:
         self._image = image
         self._field = Volume(np.zeros((1, 1, 1, 3), np.float32), image.affine)
 
-    def enter(self, grid: Grid, blur: float) -> None:
+    def enter(self, grid: Grid, sigma: float) -> None:
         """Go on at the level of `grid`."""
-        values = ndimage.gaussian_filter(self._image.data, blur)
+        values = blur(self._image.data, sigma)
         values = (values - values.min()) / max(np.ptp(values), 1e-12)
         self._blurred = Volume(values, self._image.affine)
         self._points, self._sizes = grid.centres().astype(np.float32), grid.voxel_size
@@ -64,7 +64,7 @@ class _Half:
         strongest = np.sqrt(np.einsum("...i,...i", force, force).max())
         move = force * np.float32(LONGEST_STEP * self._sizes / max(strongest, 1e-20))
         field = self._field.sample(self._points - move) - move
-        smooth = ndimage.gaussian_filter(field, STIFFNESS, axes=(0, 1, 2), radius=1)
+        smooth = blur(field, STIFFNESS, truncate=1 / STIFFNESS)  # over one voxel
         self._displace(smooth, self._field.affine)
 
     def to(self, other: "_Half") -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec, voxel_sizes
 
 from dipy_xst._kernels import compiled, reshaped
+from dipy_xst.core.blurring import blur
 from dipy_xst.core.grid import SAME_PLACE, Grid
 from dipy_xst.core.segments import as_rows
 
@@ -118,9 +119,6 @@ class Volume(_Fields):
 
     def blurred(self, resolution: float) -> "Volume":
         """Smoothed from its own voxel size to `resolution` mm, a full width at half maximum."""
-        from scipy import ndimage
-
         sizes = voxel_sizes(self.affine)
         sigmas = np.sqrt(np.maximum(resolution**2 - sizes**2, 0)) / FWHM_PER_SIGMA / sizes
-        smooth = ndimage.gaussian_filter(self.data.astype(np.float32), sigmas, mode="nearest")
-        return Volume(smooth, self.affine)
+        return Volume(blur(self.data, sigmas, edge="nearest"), self.affine)

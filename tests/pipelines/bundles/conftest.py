@@ -33,16 +33,6 @@ def grid(spacing):
     return affine, apply_affine(affine, np.moveaxis(np.indices(shape), 0, -1))
 
 
-def tissues(points):
-    """The template's grey and white matter."""
-    datasets = pytest.importorskip("nilearn.datasets")
-    for image in (datasets.load_mni152_gm_template(), datasets.load_mni152_wm_template()):
-        indices = np.moveaxis(apply_affine(np.linalg.inv(image.affine), points), -1, 0)
-        yield ndimage.map_coordinates(
-            ndimage.uniform_filter(image.get_fdata(), 3), indices, order=1
-        )
-
-
 def centre_lines():
     """Points along all six bundles, with shape (6, 200, 3)."""
     lines = []
@@ -53,7 +43,7 @@ def centre_lines():
     return np.concatenate([lines, np.multiply(lines, [-1, 1, 1])])
 
 
-def simulate(points, bvecs):
+def simulate(points, bvecs, tissues):
     """The signal at b = 0 and 1000 s/mm², with `bvecs` in MNI axes."""
     grey, white = tissues(points)
     lines = centre_lines()
@@ -78,7 +68,7 @@ def simulate(points, bvecs):
 
 
 @pytest.fixture(scope="session")
-def head(tmp_path_factory):
+def head(tmp_path_factory, tissues):
     """The files of a scan, and of a T1 from another session with a lesion and an fMRI map."""
     folder = tmp_path_factory.mktemp("head")
     turns, heights = np.arange(24) * 2.4, (np.arange(24) + 0.5) / 24
@@ -86,7 +76,8 @@ def head(tmp_path_factory):
     bvecs = np.r_[[[0, 0, 0]], np.c_[ring * np.cos(turns), ring * np.sin(turns), heights]]
     affine, points = grid(3.5)
     stem = folder / AWKWARD_NAME
-    nib.save(nib.Nifti1Image(simulate(points, bvecs).astype("f4"), HEAD @ affine), f"{stem}.nii")
+    signal = simulate(points, bvecs, tissues).astype("f4")
+    nib.save(nib.Nifti1Image(signal, HEAD @ affine), f"{stem}.nii")
     np.savetxt(f"{stem}.bval", [1000 * bvecs.any(axis=1)])
     np.savetxt(f"{stem}.bvec", (bvecs * [-1, 1, 1]).T)
 
