@@ -26,6 +26,9 @@ PRESETS = ("default", "paper")
 HARD_SETS = ("crossing_45", "fibercup", "isbi2013", BRAIN)
 HARD_GROUPS = (HARD_SETS[:-1], HARD_SETS[-1:])
 CLINICAL_TISSUE = (1.5e-3, 0.4e-3)  # mm²/s: less anisotropic than the paper's splenium
+# Of the phantoms: the directions, b, SNR and voxel size.
+PROTOCOLS = [(32, 1000, snr, 2) for snr in (10, 15, 20, 40)]
+PROTOCOLS += [(15, 800, 15, 2), (15, 1000, 25, 3), (20, 2000, 20, 2.5), (64, 2000, 15, 3)]
 
 
 def scored(scan, preset="default", **changes):
@@ -91,26 +94,41 @@ def valid(phantom, preset="default", **changes):
     return round(phantom.score(tracker.track(seeds).streamlines, len(seeds))["valid"])
 
 
+def scanned(n, b, snr, voxel):
+    options = {"snr": snr, "voxel_size": voxel, "diffusivities": CLINICAL_TISSUE}
+    return {"gtab": sims.gradient_scheme(n, b), **options}
+
+
 def phantoms():
     """Each figure is the mean of three draws of the noise."""
     shapes = {f"{a}°": (sims.crossing, a, {"tilt": 23}) for a in (40, 45, 60, 90)}
     shapes["70°, 65% water"] = (sims.crossing, 70, {"tilt": 23, "free_water": 0.65})
     shapes |= {f"{r} mm bend": (sims.bend, r, {}) for r in (6, 12)}
-    scans = [(32, 1000, snr, 2) for snr in (10, 15, 20, 40)]
-    scans += [(15, 800, 15, 2), (15, 1000, 25, 3), (20, 2000, 20, 2.5), (64, 2000, 15, 3)]
 
     def cell(preset, make, size, options):
         made = (make(size, random_seed=seed, **options) for seed in (1, 2, 3))
         return f"{np.mean([valid(phantom, preset) for phantom in made]):.0f}"
 
     def row(preset, n, b, snr, voxel):
-        scan = {"gtab": sims.gradient_scheme(n, b), "snr": snr, "voxel_size": voxel}
-        scan["diffusivities"] = CLINICAL_TISSUE
+        scan = scanned(n, b, snr, voxel)
         cells = (cell(preset, make, size, scan | extra) for make, size, extra in shapes.values())
         return [preset, n, b, snr, f"{voxel:g}", *cells]
 
     header = ["Preset", "Directions", "b", "SNR", "Voxel (mm)", *shapes]
-    print_table(header, (row(preset, *scan) for preset in PRESETS for scan in scans))
+    print_table(header, (row(preset, *scan) for preset in PRESETS for scan in PROTOCOLS))
+
+
+def splines():
+    """The 6 mm bend in 16 draws of the noise, with the default's spline and with the cubic one."""
+
+    def row(protocol):
+        bends = [sims.bend(6, random_seed=seed, **scanned(*protocol)) for seed in range(1, 17)]
+        own = [valid(bend) for bend in bends]
+        cubic = [valid(bend, interpolation="smoothing_spline") for bend in bends]
+        return [*protocol, *(f"{x:.0f}" for x in (np.mean(own), np.std(own), np.mean(cubic)))]
+
+    header = ["Directions", "b", "SNR", "Voxel (mm)", "Default", "Its SD", "Cubic spline"]
+    print_table(header, map(row, PROTOCOLS))
 
 
 def corrected(scan):
@@ -196,7 +214,8 @@ def denoising():
     print_table(["Set", "Time to denoise (s)"], times)
 
 
-TABLES = [beside_peers, ingredients, sensitivity, phantoms, brains, oedema, confidence, denoising]
+TABLES = [beside_peers, ingredients, sensitivity, phantoms, splines]
+TABLES += [brains, oedema, confidence, denoising]
 
 if __name__ == "__main__":
     by_name = {table.__name__: table for table in TABLES}

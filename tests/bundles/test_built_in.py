@@ -29,6 +29,15 @@ def left(search, name):
     return [search.prepared.template.to_template(x) for x in tract.parts["whole"].streamlines]
 
 
+def test_known_tracts_among_new_ones_give_the_same_search(search):
+    bundles, known = search.bundles[:2], search.tracts[1:4]  # half of one, and all of the other
+    again = find_bundles(search.prepared, bundles, options=FEW, known=known)
+    assert [tract.key() for tract in again.tracts] == [tract.key() for tract in search.tracts[:4]]
+    assert all(tract is old for tract, old in zip(again.tracts[1:], known, strict=True))
+    assert list(again.rows) == [key for key in search.rows if key.bundle in NAMES[:2]]
+    np.testing.assert_equal(again.rows, {key: search.rows[key] for key in again.rows})
+
+
 def test_every_definition_is_listed():
     assert set(built_in_bundles()) == {path.stem for path in DEFINITIONS.glob("*.toml")}
     functions = {load_bundle(name).function for name in built_in_bundles()}

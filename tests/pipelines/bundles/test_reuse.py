@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from dipy_xst import io
-from dipy_xst.bundles import load_bundle
-from dipy_xst.bundles import search as searching
+from dipy_xst.bundles import load_bundle, searching
 from dipy_xst.core import Region, Sphere
 from dipy_xst.pipelines.bundles.reuse import earlier_tracts, picture_marks
 from dipy_xst.report.document import write_report

@@ -12,10 +12,10 @@ from dipy_xst.sims import gradient_scheme
 from dipy_xst.workflows.cohort import CohortFlow
 
 
-def test_a_preprocessed_study_with_one_broken_scan(study, capsys):
+def test_a_preprocessed_study_with_one_broken_scan(study, tissues, capsys):
     head = runpy.run_path(str(Path(__file__).parents[1] / "bundles" / "conftest.py"))
     table, (affine, points) = gradient_scheme(24, 1000), head["grid"](4.0)
-    image = nib.Nifti1Image(head["simulate"](points, table.bvecs).astype("f4"), affine)
+    image = nib.Nifti1Image(head["simulate"](points, table.bvecs, tissues).astype("f4"), affine)
     dwi = study.add("sub-1_space-ACPC_desc-preproc")
     nib.save(image.as_reoriented([[0, 1], [1, -1], [2, 1]]), dwi)  # LPS
     np.savetxt(dwi.with_suffix(".bval"), [table.bvals])
