@@ -15,8 +15,10 @@ SAME_PLACE = 1e-3  # voxels
 
 def within(points: np.ndarray, low: ArrayLike, high: ArrayLike) -> np.ndarray:
     """Whether each of `points`, of shape (..., 3), lies in a box or on its faces."""
-    inside = (points >= np.asarray(low)) & (points <= np.asarray(high))
-    return inside[..., 0] & inside[..., 1] & inside[..., 2]
+    # An axis at a time, since numpy is slow along short rows.
+    sides = zip(np.moveaxis(points, -1, 0), np.asarray(low), np.asarray(high), strict=True)
+    x, y, z = ((values >= first) & (values <= last) for values, first, last in sides)
+    return x & y & z
 
 
 @dataclass(frozen=True, eq=False)
