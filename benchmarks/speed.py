@@ -87,7 +87,7 @@ def tracking(scratch):
         return lambda: nib.streamlines.load(out).streamlines
 
     # Taking turns spreads a busy spell of the machine over both.
-    rounds = [(cost(batch, 11_000), per_mm(tckgen, 1000, 11_000)) for _ in range(3)]
+    rounds = [(cost(batch, 11_000), per_mm(tckgen, 1000, 11_000)) for _ in range(7)]
     yield compared("XST, against MRtrix's one tensor", *np.median(rounds, axis=0), "µs/mm")
     paper, theirs = cost(prepared("paper")[0], 2200), per_mm(lambda n: tckgen(n, "-rk4"), 300, 3300)
     yield compared("`--preset paper`, against the same with `-rk4`", paper, theirs, "µs/mm")

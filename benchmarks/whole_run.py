@@ -14,7 +14,7 @@ from timing import command, compared, print_measures, timed, write_large_brain
 
 from dipy_xst import io
 
-ROUNDS = 3
+ROUNDS = 7  # with three, a busy spell of the machine can move a ratio by a third
 PEER_SEEDS = 30_000  # in each capsule
 
 
