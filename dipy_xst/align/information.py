@@ -1,4 +1,4 @@
-"""The mutual information of two images (Mattes 2003), and its slope in a move of one of them.
+"""The mutual information of two images, and its slope in a move of one of them.
 
 DIPY's metric gives the same, but takes the slope of every cell of the histogram in every parameter.
 Here each voxel's pull is found first, which is several times quicker.
