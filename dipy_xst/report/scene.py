@@ -37,7 +37,7 @@ def viewer_scene(contents: Contents, focus: np.ndarray) -> dict[str, Any]:
     grid = Grid.around(contents.brain.points(), BACKDROP_SPACING, BACKDROP_MARGIN)
     # Only the brain, so that no face is shown.
     inside = (resample(contents.brain, grid) > 0.5) & in_view(contents.brain.grid, grid)
-    values = inside * resample(contents.backdrop.blurred(BACKDROP_SPACING), grid)
+    values = np.where(inside, resample(contents.backdrop.blurred(BACKDROP_SPACING), grid), 0)
     most = min(ALL_SHOWN // sum(len(tract.parts) for tract in search.tracts), MAX_SHOWN)
     lesion = None
     if drawn := search.drawings.lesion:
