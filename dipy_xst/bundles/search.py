@@ -9,9 +9,7 @@ from dipy_xst.align import PreparedScan
 from dipy_xst.bundles.definition import OTHER, Bundle
 from dipy_xst.bundles.drawings import Drawings
 from dipy_xst.bundles.effects import effects_of
-from dipy_xst.bundles.extraction import (
-    Tract,
-)
+from dipy_xst.bundles.extraction import Tract
 from dipy_xst.bundles.findings import lesion_findings, region_findings, size_note, tract_findings
 from dipy_xst.bundles.grades import grade_of, is_covered
 from dipy_xst.bundles.margins import MARGIN, LesionMargins, distances_to

@@ -11,12 +11,7 @@ from dipy_xst.align import PreparedScan
 from dipy_xst.bundles.definition import Bundle
 from dipy_xst.bundles.drawings import Drawings
 from dipy_xst.bundles.effects import with_effects
-from dipy_xst.bundles.extraction import (
-    DEFAULT_OPTIONS,
-    NO_DRAWINGS,
-    Tract,
-    extract_bundle,
-)
+from dipy_xst.bundles.extraction import DEFAULT_OPTIONS, NO_DRAWINGS, Tract, extract_bundle
 from dipy_xst.bundles.measures import Profiles, Row, depth_map, measure_parts, profile_parts
 from dipy_xst.bundles.names import Key
 from dipy_xst.bundles.options import BundleOptions
@@ -24,9 +19,7 @@ from dipy_xst.bundles.placement import Placement, check_placements, least_in_vie
 from dipy_xst.bundles.sampling import make_trackers
 from dipy_xst.bundles.search import Search
 from dipy_xst.core import Volume
-from dipy_xst.quality.findings import (
-    t1_match,
-)
+from dipy_xst.quality.findings import t1_match
 from dipy_xst.tracking import Tracker
 from dipy_xst.tracking.threads import ordered_map, thread_count
 

@@ -1,7 +1,7 @@
 """Gaussian blur, with the result of SciPy's `gaussian_filter` in about half its time."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from dipy_xst._kernels import compiled, reshaped
 
 STRIP = 8192  # values that are filtered at once, so that they stay in the cache
 FEWEST_COLUMNS = 32
+PAD_MODES: dict[str, Any] = {"reflect": "symmetric", "nearest": "edge", "constant": "constant"}
 
 
 def blur(
@@ -35,12 +36,8 @@ def blur(
 
 def _filter(image: np.ndarray, axis: int, weights: np.ndarray, edge: str) -> None:
     size, reach = image.shape[axis], len(weights) - 1
-    rows = np.arange(-reach, size + reach, dtype=np.int64)
-    if edge == "reflect":
-        rows = np.minimum(rows % (2 * size), (-1 - rows) % (2 * size))
-    sources = rows.clip(0, size - 1)
-    if edge == "constant":
-        sources[sources != rows] = -1
-    work = np.empty((2, len(rows) * max(STRIP // len(rows), FEWEST_COLUMNS)))
+    # Counted from 1 while they are padded, so that a padding of zeros becomes -1.
+    sources = np.pad(np.arange(1, size + 1, dtype=np.int64), reach, PAD_MODES[edge]) - 1
+    work = np.empty((2, len(sources) * max(STRIP // len(sources), FEWEST_COLUMNS)))
     lines = reshaped(image, math.prod(image.shape[:axis]), size, math.prod(image.shape[axis + 1 :]))
     compiled("smoothing").smooth(lines, weights, sources, work)
