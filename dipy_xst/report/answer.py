@@ -8,7 +8,6 @@ from dipy_xst.bundles import OTHER, WHOLE, Bundle, Search, Tract
 from dipy_xst.bundles.effects import DISPLACED, FEW_STREAMLINES, INTERRUPTED
 from dipy_xst.bundles.findings import is_found, is_weak
 from dipy_xst.bundles.grades import NOT_COVERED, NOT_FOUND, is_covered
-from dipy_xst.bundles.measures import behind_key
 from dipy_xst.bundles.wording import capitalised, listed
 from dipy_xst.report.numbers import NOTHING, margin_range, millimetres
 from dipy_xst.report.styles import styles
@@ -174,7 +173,7 @@ def _tract_entry(search: Search, tract: Tract) -> Entry:
         elif not math.isnan(gap):
             parts.append((gap, f"{part.title} {millimetres(gap)} mm"))
     details = [" · ".join(text for _, text in sorted(parts))] * bool(parts)
-    details += _reaches(search, [tract])
+    details += _unmeasured(bundle)
     doubts = [*_doubts(search, tract), *_nearer(search, tract)]
     return _entry(search, bundle, bundle.spoken(tract.side), cells, details, doubts)
 
@@ -194,23 +193,16 @@ def _bundle_entry(search: Search, bundle: Bundle) -> Entry:
         for tract in tracts
         for text in _doubts(search, tract)
     ]
-    return _entry(search, bundle, bundle.title, (2 * cells)[:2], _reaches(search, tracts), doubts)
+    return _entry(search, bundle, bundle.title, (2 * cells)[:2], _unmeasured(bundle), doubts)
 
 
-def _reaches(search: Search, tracts: list[Tract]) -> list[str]:
-    """How far each part lies behind the region that it is measured from."""
-    bundle, sentences = tracts[0].bundle, []
-    for name, part in bundle.parts.items():
-        rows = {tract.side: search.rows[tract.key(name)] for tract in tracts}
-        gaps = [
-            f"{math.floor(row[behind_key(part.behind)])} mm" + f" ({side})" * (len(tracts) > 1)
-            for side, row in rows.items()
-            if part.behind and row["streamlines"] >= FEW_STREAMLINES
-        ]
-        if gaps:
-            mark = bundle.regions[part.behind].title
-            sentences.append(f"{part.title} is {listed(gaps)} behind the {mark}")
-    return sentences
+def _unmeasured(bundle: Bundle) -> list[str]:
+    """A turn is inferred, and its tip falls where its zone lies, whatever the patient's fibres."""
+    return [
+        f"how far forward {part.title} reaches was not measured in this patient"
+        for part in bundle.parts.values()
+        if part.turns
+    ]
 
 
 def _doubts(search: Search, tract: Tract) -> Iterator[str]:

@@ -90,3 +90,16 @@ def test_with_no_lesion_it_shows_what_was_found(several):
     assert page.headings == ["Left hemisphere", "Right hemisphere"]
     assert [entry.name for entry in page.entries] == ["Tract a", "Tract b", "Tract c"]
     assert page.entries[2].cells[1] == "not found"
+
+
+@pytest.mark.parametrize("with_lesion", [True, False])
+def test_an_inferred_turn_is_not_given_as_the_patients_distance(several, with_lesion):
+    search = several()
+    loop = replace(search.bundles[0].parts["face"], title="The loop", turns=True, behind="strip")
+    bundle = replace(search.bundles[0], parts=search.bundles[0].parts | {"face": loop})
+    tracts = [replace(tract, bundle=bundle) for tract in search.tracts[:2]]
+    rows = {key: row | {"to_strip_mm": 27.0} for key, row in search.rows.items()}
+    drawings = search.drawings if with_lesion else replace(search.drawings, lesion=None)
+    page = answer(replace(search, bundles=[bundle], tracts=tracts, rows=rows, drawings=drawings))
+    assert "was not measured in this patient" in page.entries[0].details
+    assert "behind" not in page.entries[0].details
