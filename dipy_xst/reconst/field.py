@@ -20,6 +20,7 @@ INTERPOLATIONS: dict[str, int] = {
 
 # A kernel has no bounds checks. One that declares too few rows writes to these, and is found out.
 _SPARE_ROWS = 128
+_WIDENING, _QUADRATIC = 1 / 18, 1 / 8  # of each neighbour: in `widen`, and in the spline at a voxel
 _LEAST_WORK_WIDTH = 16  # `least_squares` keeps its square matrices in rows of `work`
 
 
@@ -51,7 +52,7 @@ def widen(values: np.ndarray) -> None:
 
     The two then pass the same variance of noise, and their weights differ by under 0.03.
     """
-    share = np.float32(1 / 18)  # of each neighbour
+    share = np.float32(_WIDENING)
 
     def blur(block: np.ndarray) -> None:
         flow = block[1:] - block[:-1]
@@ -65,6 +66,22 @@ def widen(values: np.ndarray) -> None:
         blur(plane.swapaxes(0, 1))
     for plane in values.swapaxes(0, 1):
         blur(plane)
+
+
+def sharpen(data: np.ndarray, smoothing: ArrayLike) -> np.ndarray:
+    """A scan of which "quadratic_spline" leaves a share `smoothing` of its blur along each axis.
+
+    At 0 the spline passes through the samples, and at 1 the scan is unchanged.
+    """
+    sharp = np.nan_to_num(np.array(data, np.float32, order="C"), copy=False, posinf=0, neginf=0)
+    for axis, share in enumerate(np.broadcast_to(smoothing, 3)):
+        same = np.eye(size := sharp.shape[axis])
+        steps = np.diff(same, axis=0)
+        blur = (same - _QUADRATIC * steps.T @ steps) @ (same - _WIDENING * steps.T @ steps)
+        matrix = np.linalg.solve(blur, share * blur + (1 - share) * same).astype(np.float32)
+        for lines in np.moveaxis(sharp, ((axis + 1) % 3, axis), (0, 1)):
+            lines[:] = (matrix @ lines.reshape(size, -1)).reshape(lines.shape)
+    return sharp
 
 
 class FibreField:

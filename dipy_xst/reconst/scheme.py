@@ -9,7 +9,17 @@ from dipy_xst.reconst.field import padded
 
 SHELL_GAP = 80.0  # s/mm²
 _SAME_DIRECTION = np.cos(np.radians(2.0))
+_GOLDEN_ANGLE = np.pi * (3.0 - np.sqrt(5.0))
+_LEAST_IN_SHELL = 6  # directions, for their mean to tell a diffusivity
+_LEAST_TISSUE_B = 600.0  # s/mm²: under it, fluid and blood flow set much of the decay
 _SHELL_WIDTH = 1.15  # scanners report one shell's b-values a few per cent apart
+
+
+def spiral(count: int) -> np.ndarray:
+    """`count` unit vectors that are spread about evenly over the upper half of the sphere."""
+    height = (np.arange(count) + 0.5) / count
+    turn, ring = _GOLDEN_ANGLE * np.arange(count), np.sqrt(1.0 - height**2)
+    return np.column_stack([ring * np.cos(turn), ring * np.sin(turn), height])
 
 
 def tensor_terms(bvecs: np.ndarray) -> np.ndarray:
@@ -37,6 +47,31 @@ def group_shells(bvals: np.ndarray) -> list[np.ndarray]:
     order = np.argsort(bvals, kind="stable")
     order = order[bvals[order] > 0]
     return np.split(order, np.flatnonzero(np.diff(bvals[order]) > SHELL_GAP) + 1)
+
+
+def match_shells(data: np.ndarray, gtab: Any) -> np.ndarray:
+    """A scan whose higher shells have, in each voxel, the mean diffusivity of its main low one.
+
+    Tissue decays more slowly at a high b than any tensor does. A fit of two tensors would take
+    that for a crossing, and its residual for noise. A scan of one shell is returned as it is.
+    """
+    bvals = np.where(gtab.b0s_mask, 0, gtab.bvals)
+    shells = [shell for shell in group_shells(bvals) if len(shell) >= _LEAST_IN_SHELL]
+    shells = [shell for shell in shells if bvals[shell].mean() >= _LEAST_TISSUE_B]
+    if len(shells) < 2:
+        return data
+    matched = np.array(data, np.float32)
+    for plane in matched:
+        s0 = plane[..., gtab.b0s_mask].mean(axis=-1, keepdims=True)
+        s0 = np.where(s0 > 0, s0, np.float32(np.nan))
+        decays = [-np.log((plane[..., shell] / s0).clip(0.01, 1)) for shell in shells]
+        rates = [
+            decay.mean(axis=-1, keepdims=True).clip(1e-3) / bvals[shell].mean()
+            for decay, shell in zip(decays, shells, strict=True)
+        ]
+        for shell, decay, rate in zip(shells[1:], decays[1:], rates[1:], strict=True):
+            plane[..., shell] = np.nan_to_num(s0 * np.exp(-decay * (rates[0] / rate).clip(0.5, 2)))
+    return matched
 
 
 def check_scheme(gtab: Any, min_directions: int, method: str) -> None:

@@ -4,18 +4,14 @@ import numpy as np
 from dipy.core.gradients import GradientTable, gradient_table
 
 from dipy_xst._kernels.layout import FREE_WATER_DIFFUSIVITY
-
-_GOLDEN_ANGLE = np.pi * (3.0 - np.sqrt(5.0))
+from dipy_xst.reconst.scheme import spiral
 
 
 def gradient_scheme(n_directions: int, bvalue: float = 1000.0, *, n_b0: int = 1) -> GradientTable:
     """One shell of evenly spread directions at `bvalue` s/mm², after `n_b0` unweighted volumes."""
     if n_directions < 1 or bvalue <= 0 or n_b0 < 0:
         raise ValueError("a scheme needs at least one direction and a positive b-value")
-    height = (np.arange(n_directions) + 0.5) / n_directions
-    turn = _GOLDEN_ANGLE * np.arange(n_directions)
-    ring = np.sqrt(1.0 - height**2)
-    points = np.column_stack([ring * np.cos(turn), ring * np.sin(turn), height])
+    points = spiral(n_directions)
     # The spiral crowds its own mirror image at the equator; repulsion evens that out.
     for _ in range(100):
         apart = points[:, None] - np.concatenate([points, -points])
