@@ -26,7 +26,7 @@ FIBERCUP_THRESHOLDS = {"cl_threshold": 0.02, "cp_threshold": 0.03}
 
 @cache
 def scorer(name: str = "score") -> Any:
-    """A module that lies beside the data folder: "score", "rescan" or "anatomy"."""
+    """A module that lies beside the data folder: "score", "rescan", "anatomy" or "brain"."""
     if not (DATA / BRAIN).is_dir():
         sys.exit("The benchmark scans are absent: set DIPY_XST_DATA to their folder.")
     sys.path.append(str(DATA.parent))

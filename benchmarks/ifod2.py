@@ -19,10 +19,11 @@ from rescans import SETS, SIDES, Run
 from dipy_xst import io
 from dipy_xst.align import PreparedScan
 from dipy_xst.analysis.selection import subset
-from dipy_xst.bundles import load_bundle
+from dipy_xst.bundles import Drawings, load_bundle
 from dipy_xst.bundles.course import Course
+from dipy_xst.bundles.evidence import gather_evidence
 from dipy_xst.bundles.extraction import sort_streamlines
-from dipy_xst.bundles.strays import MIN_SUPPORT, groups_of, judge
+from dipy_xst.bundles.weighing import groups_of, weigh
 
 CST = load_bundle("cst")
 SEEDS = 60_000  # in each capsule: about as many as we use for a side
@@ -47,13 +48,14 @@ def track(scan: Path, seeds: int = SEEDS) -> None:
 @cache
 def parts(scan: Path, side: str, pruned: bool) -> dict:
     regions = {n: io.read_region(scan / f"cst/regions/{n}_{side}.nii.gz") for n in CST.placed}
-    course = Course(CST, side, regions, PreparedScan.load(scan / "cst/prepared.npz").template)
+    prepared = PreparedScan.load(scan / "cst/prepared.npz")
+    course = Course(CST, side, regions, prepared.template)
     found = io.load_tractogram(scan / f"ifod2_{side}.tck")[0]
     lines, joins = course.follow(found, trim_end=pruned)
     if pruned:
         lines = subset(lines, joins)
-        lines, support = judge(lines, groups_of(lines, course), course)
-        joins = support >= MIN_SUPPORT
+        fibres = gather_evidence(prepared, Drawings()).fibres
+        lines, _, joins, _ = weigh(lines, groups_of(lines, course), course, fibres)
     return sort_streamlines(lines if pruned else found, joins, course)
 
 

@@ -11,7 +11,9 @@ CELL = 2.0  # mm
 LEVELS = 12  # stretches from start to end, each with a typical density of its own
 
 
-def point_support(points: np.ndarray, sizes: np.ndarray, progress: np.ndarray) -> np.ndarray:
+def point_support(
+    points: np.ndarray, sizes: np.ndarray, progress: np.ndarray, among: np.ndarray | None = None
+) -> np.ndarray:
     """The density of the other streamlines at each point, over what is typical that far along.
 
     A bundle is dense at its waist and sparse where it fans out, so no one density tells a stray.
@@ -25,6 +27,8 @@ def point_support(points: np.ndarray, sizes: np.ndarray, progress: np.ndarray) -
     progress : (P,) ndarray
         How far along its streamline each point is: 0 at the bundle's start, and 1 at its end.
         A point before the start is judged by what is typical at the start.
+    among : (N,) ndarray of bool, optional
+        The streamlines that lend support. By default all do.
 
     Returns
     -------
@@ -35,15 +39,17 @@ def point_support(points: np.ndarray, sizes: np.ndarray, progress: np.ndarray) -
         return np.zeros(0)
     steps = norms(np.diff(points, axis=0, append=points[-1:]))
     steps[np.cumsum(sizes) - 1] = 0
+    counted = np.ones(len(points), bool) if among is None else among.repeat(sizes)
+    steps *= counted
     grid = Grid.around(points, CELL, margin=2 * BLUR)
     cells = np.ravel_multi_index(tuple(np.rint(grid.to_voxels(points)).astype(int).T), grid.shape)
     length = np.bincount(cells, steps, np.prod(grid.shape)).reshape(grid.shape)
     blurred = ndimage.gaussian_filter(length / CELL**3, BLUR / CELL, mode="constant")
     # What a straight streamline gives itself, in streamlines per mm².
     own = 1 / (2 * np.pi * BLUR**2)
-    density = np.maximum(Volume(blurred, grid.affine).sample(points) - own, 0)
+    density = np.maximum(Volume(blurred, grid.affine).sample(points) - own * counted, 0)
 
-    level = np.floor(progress * LEVELS)
+    level = np.where(counted, np.floor(progress * LEVELS), -1)
     used = [n for n in range(LEVELS) if (level == n).any()] or [0]
     medians = [np.median(density[level == n]) if (level == n).any() else 0 for n in used]
     typical = np.interp(progress * LEVELS - 0.5, used, medians)

@@ -21,6 +21,7 @@ class Course:
     side: str
     regions: Mapping[str, Region]
     template: TemplateMap
+    own: frozenset[str] = frozenset()  # the regions that the user gave
 
     def joined(self, names: Sequence[str]) -> Region:
         """The named regions as one."""
@@ -52,19 +53,32 @@ class Course:
         astray = (rank < level[owner]) & ~self._inside(bundle.trim.start, points, in_template)
         first, end = np.maximum.reduceat(np.where(astray, rank + 1, 0), firsts), sizes
         passing = np.zeros(len(sizes), bool)
-        if trim_end and bundle.trim.end:
+        if trim_end:
             at_end = self.joined(bundle.ends).contains(points) & (rank > level[owner])
-            beyond = ~at_end & ~self._inside(bundle.trim.end, points, in_template)
-            leaves = first_where(beyond & (rank > first_where(at_end)[owner]))
+            leaves = np.maximum.reduceat(np.where(at_end, rank + 1, 0), firsts)
+            if bundle.trim.end:
+                beyond = ~at_end & ~self._inside(bundle.trim.end, points, in_template)
+                leaves = first_where(beyond & (rank > first_where(at_end)[owner]))
             steps = norms(np.diff(points, axis=0, prepend=points[:1]))
             passing = np.bincount(owner, steps * (rank > leaves[owner])) > bundle.trim.overshoot
-            end = np.where(passing, sizes, leaves)
+            end = np.where(passing, sizes, leaves) if bundle.trim.end else sizes
         kept = (rank >= first[owner]) & (rank < end[owner])
         x = np.where(kept, in_template[:, 0], in_template[firsts + level, 0][owner])
         lowest, highest = (ufunc.reduceat(x, firsts) for ufunc in (np.minimum, np.maximum))
         lines = take_points(found, rows[kept], end - first)
         joins = self.joined(bundle.ends).entered_by(lines.streamlines)
-        return lines, joins & ~passing & self._obeys_midline(lowest, highest)
+        joins &= ~passing & ~self._ends_wrongly(lines)
+        return lines, joins & self._obeys_midline(lowest, highest)
+
+    def _ends_wrongly(self, lines: Tractogram) -> np.ndarray:
+        """A zone that the user gave holds, whatever lies there, since function can move."""
+        if not self.bundle.wrong_end or not self.template.found_head:
+            return np.zeros(len(lines), bool)
+        points, sizes = flat(lines)
+        wrong = self.joined(self.bundle.wrong_end).contains(points[np.cumsum(sizes) - 1])
+        for name in self.own.intersection(self.bundle.ends):
+            wrong &= ~self.regions[name].entered_by(lines.streamlines)
+        return wrong
 
     def _inside(self, name: str, points: np.ndarray, in_template: np.ndarray) -> np.ndarray:
         """Which points the trimming region `name` keeps. A lost template cuts nothing."""

@@ -23,7 +23,8 @@ class Part:
     """The streamlines of a bundle that enter one `region`, its zone.
 
     The zone is one of the bundle's ends, unless the part `turns` back in it. How far the part's
-    front lies `behind` the centre of another region is measured if that is named.
+    front lies `behind` the centre of another region is measured if that is named. Where the scan
+    does not show the part, the region in which it is `expected` stands in for it.
     """
 
     region: str = ""
@@ -31,11 +32,15 @@ class Part:
     colour: str = ""
     turns: bool = False
     behind: str = ""
+    expected: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Trim:
-    """Beyond its start, or its end, a streamline is cut where it leaves the region named."""
+    """Beyond its start, or its end, a streamline is cut where it leaves the region named.
+
+    With no region named it runs on for as long as the scan and the tissue carry it.
+    """
 
     start: str = ""
     end: str = ""
@@ -70,6 +75,7 @@ class Bundle:
     through: Names = ()
     end: Names
     exclude: Names = ()
+    wrong_end: Names = ()
     seed: Names = ()
     movable: Names | None = None
     seed_spacing: float = 0.6
@@ -91,7 +97,12 @@ class Bundle:
     @property
     def ends(self) -> Names:
         """The regions that a streamline must reach one of: the end, and the parts' zones there."""
-        return _once(*(part.region for part in self.parts.values() if not part.turns), *self.end)
+        return _once(*self.zones, *self.end)
+
+    @property
+    def zones(self) -> Names:
+        """The regions in which parts end."""
+        return _once(*(part.region for part in self.parts.values() if not part.turns))
 
     @property
     def turns(self) -> Names:
@@ -106,8 +117,8 @@ class Bundle:
     @property
     def placed(self) -> Names:
         """The regions that are placed on a scan, and that a user can replace."""
-        marks = [part.behind for part in self.parts.values() if part.behind]
-        return _once(*self.landmarks, *self.exclude, *marks)
+        marks = [name for p in self.parts.values() for name in (p.behind, p.expected) if name]
+        return _once(*self.landmarks, *self.exclude, *self.wrong_end, *marks)
 
     @property
     def all_parts(self) -> Names:

@@ -14,16 +14,16 @@ from dipy_xst.analysis.selection import subset
 from dipy_xst.bundles.course import Course
 from dipy_xst.bundles.definition import OTHER, WHOLE, Bundle
 from dipy_xst.bundles.drawings import Drawings
-from dipy_xst.bundles.grades import repeatability
-from dipy_xst.bundles.hairpins import track_hairpins
+from dipy_xst.bundles.evidence import Evidence, gather_evidence
+from dipy_xst.bundles.grades import GOOD, grade_of, repeatability, support
 from dipy_xst.bundles.names import Key
 from dipy_xst.bundles.options import BundleOptions
 from dipy_xst.bundles.sampling import Sample, draw_sample, make_trackers, required_regions
 from dipy_xst.bundles.scouting import scout, without
 from dipy_xst.bundles.shapes import place_shapes
-from dipy_xst.bundles.strays import FRINGE_SUPPORT, MIN_SUPPORT, judge
+from dipy_xst.bundles.weighing import weigh
 from dipy_xst.core import Grid, Region
-from dipy_xst.tracking import DiscardReason, Tracker, Tracks, bootstrap, seeds_in
+from dipy_xst.tracking import DiscardReason, Tracker, bootstrap, seeds_in
 
 logger = logging.getLogger(__name__)
 
@@ -61,6 +61,8 @@ class Tract:
     stopped, effects : dict
         For each part but `OTHER`, the streamlines that follow its course and stop at a lesion, and
         the measures of what that has done. They need the other side, so `find_bundles` adds them.
+    support : dict of float
+        For the parts that have a repeatability, how well the scan's fibres bear each out.
     """
 
     bundle: Bundle
@@ -77,6 +79,7 @@ class Tract:
     moved: dict[str, float] = field(default_factory=dict)
     stopped: dict[str, Tractogram] = field(default_factory=dict)
     effects: dict[str, dict[str, float]] = field(default_factory=dict)
+    support: dict[str, float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Tract: {self.bundle.spoken(self.side)}, {len(self.parts[WHOLE])} streamlines>"
@@ -84,6 +87,28 @@ class Tract:
     def key(self, part: str = WHOLE) -> Key:
         """The key of the results of one of its parts."""
         return Key(self.bundle.name, self.side, part)
+
+    def marks(self, part: str) -> dict[str, float]:
+        """The measures of one of its parts that decide the grade; none if it has no grade."""
+        if part not in self.repeatability:
+            return {}
+        # One that a program made by hand may have no support.
+        return {"repeatability": self.repeatability[part], "support": self.support.get(part, 1.0)}
+
+    @property
+    def unmeasured(self) -> list[str]:
+        """The parts that scans often do not show, and that this one does not show well."""
+        return [
+            name
+            for name, part in self.bundle.parts.items()
+            if (part.turns or part.expected)
+            and grade_of(self.marks(name) | {"streamlines": len(self.parts[name])}) != GOOD
+        ]
+
+    def usual_places(self, part: str = WHOLE) -> dict[str, Region]:
+        """By its name, the population's zone for each `unmeasured` part of the whole, or of one."""
+        parts = (self.bundle.parts[name] for name in self.unmeasured if part in (WHOLE, name))
+        return {each.expected: self.regions[each.expected] for each in parts if each.expected}
 
 
 def seeds_per_voxel(bundle: Bundle, grid: Grid, options: BundleOptions) -> int:
@@ -99,6 +124,7 @@ def extract_bundle(
     drawings: Drawings = NO_DRAWINGS,
     options: BundleOptions = DEFAULT_OPTIONS,
     trackers: Sequence[Tracker] = (),
+    evidence: Evidence | None = None,
 ) -> Tract:
     """Place a bundle's regions on one side of a scan, track it, and sort its streamlines.
 
@@ -114,6 +140,8 @@ def extract_bundle(
         Gives the method, the seeding and the bootstrap.
     trackers : sequence of Tracker, optional
         From `make_trackers` for this scan and these options, to save making them again.
+    evidence : Evidence, optional
+        Likewise, from `gather_evidence`.
 
     Returns
     -------
@@ -123,7 +151,8 @@ def extract_bundle(
         raise ValueError(f"the side of {bundle.name} is {' or '.join(bundle.sides)}, not {side!r}")
     logger.info("Tracking the %s.", bundle.spoken(side))
     shapes, template = {name: bundle.regions[name] for name in bundle.placed}, prepared.template
-    masks = place_shapes(shapes, bundle.sides[side], template, prepared.mask, prepared.grid)
+    evidence, sign = evidence or gather_evidence(prepared, drawings), bundle.sides[side]
+    masks = place_shapes(shapes, sign, template, prepared.mask, prepared.grid, evidence.sulci)
     own = drawings.regions_of(bundle, side)
     placed = {name: Region.of(prepared.volume(mask)) for name, mask in masks.items()} | own
     core = Region.of(drawings.core) if drawings.core else None
@@ -132,13 +161,12 @@ def extract_bundle(
     regions = placed | without(cleared, core, prepared)
     exclude = [*drawings.exclude, *(regions[name] for name in bundle.exclude)]
     trackers = trackers or make_trackers(prepared, options)
-    course, moved = Course(bundle, side, regions, template), dict[str, float]()
+    course, moved = Course(bundle, side, regions, template, frozenset(own)), dict[str, float]()
     if options.sampled:
-        course, moved = scout(
-            course, prepared, trackers[0], placed=placed, own=frozenset(own), core=core
-        )
-    track = _stable_estimate if options.sampled else _single_pass
-    tract = track(course, prepared, trackers, exclude, options)
+        course, moved = scout(course, prepared, trackers[0], placed=placed, core=core)
+        tract = _stable_estimate(course, prepared, trackers, exclude, evidence, options)
+    else:
+        tract = _single_pass(course, prepared, trackers, exclude, options)
     return replace(tract, replaced=frozenset(own), bootstrapped=options.bootstrap > 0, moved=moved)
 
 
@@ -162,9 +190,6 @@ def _single_pass(
     seeds = seeds_in(course.joined(bundle.seed), grid, seeds_per_voxel(bundle, grid, options))
     rules: dict[str, Any] = {"include": required_regions(course), "exclude": exclude}
     tracks = tracker.track(seeds, point_values=True, **rules)
-    for zone in (course.regions[name] for name in bundle.turns):
-        more = seeds_in(zone, grid, seeds_per_voxel(bundle, grid, options))[:]
-        tracks = Tracks.concatenate([tracks, track_hairpins(course, zone, tracker, more, exclude)])
     found, probability = tracks.tractogram, None
     if options.bootstrap:
         retracked = bootstrap(tracker, tracks, prepared.scan.data, **_resampling(options), **rules)
@@ -183,16 +208,16 @@ def _stable_estimate(
     prepared: PreparedScan,
     trackers: Sequence[Tracker],
     exclude: Sequence[Region],
+    evidence: Evidence,
     options: BundleOptions,
 ) -> Tract:
-    """Many possible streamlines, less those that the rest do not support."""
-    sample = draw_sample(course, prepared, trackers, exclude, options)
+    """Of many possible streamlines, those that the scan bears out."""
+    sample = draw_sample(course, prepared, trackers, exclude, evidence.tissues.passable, options)
     # The other streamlines are one more group, and those that were not wanted support nothing.
     groups = np.where(sample.joins, sample.groups, -1)[sample.wanted]
     joins, first_round = sample.joins[sample.wanted], sample.first_round[sample.wanted]
-    lines, support = judge(sample.lines[sample.wanted], groups, course)
-    kept = support >= MIN_SUPPORT
-    fringe = joins & ~kept & (support >= FRINGE_SUPPORT)
+    lines, links, kept, fringe = weigh(sample.lines[sample.wanted], groups, course, evidence.fibres)
+    fringe &= joins
     saved = subset(lines, kept)
     if options.bootstrap and kept.any():
         chosen = np.flatnonzero(sample.wanted)[kept]
@@ -206,9 +231,12 @@ def _stable_estimate(
     halves = []
     for copy in range(len(trackers)):
         own = joins & (sample.copies[sample.wanted] == copy)
-        own[own] = judge(lines[own], groups[own], course)[1] >= MIN_SUPPORT
+        own[own] = weigh(lines[own], groups[own], course, evidence.fibres).kept
         halves.append(parts_of(own))
     graded = (WHOLE, *course.bundle.parts)
+    first = {WHOLE: joins & first_round}
+    for name, part in course.bundle.parts.items():
+        first[name] = first[WHOLE] & course.regions[part.region].entered_by(lines.streamlines)
     shares = [
         density_map(lines.streamlines[own], prepared.grid.affine, prepared.grid.shape) / own.sum()
         for own in (kept & joins & (groups == group) for group in np.unique(groups[kept & joins]))
@@ -223,6 +251,7 @@ def _stable_estimate(
         np.max([np.zeros(prepared.grid.shape), *shares], axis=0).astype(np.float32),
         {name: repeatability(*(half[name].streamlines for half in halves)) for name in graded},
         {name: part for name, part in parts_of(fringe).items() if name in graded},
+        support={name: support(links[own], sample.first_seeds) for name, own in first.items()},
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from dipy_xst.bundles.definition import OTHER, WHOLE, Bundle
 from dipy_xst.bundles.effects import FEW_STREAMLINES, INTERRUPTED, PARTLY_INTERRUPTED, effects_of
-from dipy_xst.bundles.grades import LEAST_IN_VIEW, POOR, grade_of, is_covered
+from dipy_xst.bundles.grades import LEAST_IN_VIEW, POOR, grade_of, is_covered, is_unsupported
 from dipy_xst.bundles.measures import Row
 from dipy_xst.bundles.names import Key, label
 from dipy_xst.bundles.placement import LESION_REACH, Placement
@@ -27,7 +27,7 @@ def is_sparse(part: Row) -> bool:
 
 
 def is_weak(part: Row) -> bool:
-    """Whether a part is too sparse, or repeats too poorly, to be planned on."""
+    """Whether a part is too sparse, or graded too low, to be planned on."""
     return is_sparse(part) or grade_of(part) == POOR
 
 
@@ -107,6 +107,11 @@ def size_note(bundle: Bundle, rows: Mapping[Key, Row]) -> str:
     weak = not is_found(small) or grade_of(small) == POOR or any(map(is_weak, parts))
     if not weak and large["per_seed"] <= UNEQUAL * small["per_seed"]:
         return ""
+    if is_unsupported(small):
+        return (
+            f"The {bundle.spoken(bundle.smaller_side)} is small or absent here, as it is in many "
+            "healthy people. The scan gives little support to what is drawn."
+        )
     return (
         f"The {bundle.spoken(bundle.smaller_side)} is small here, as it is in many healthy people. "
         "Its grade tells how far it can be trusted."
@@ -128,7 +133,13 @@ def tract_findings(bundle: Bundle, rows: Mapping[Key, Row]) -> Iterator[Finding]
                 serious=True,
             )
             continue
-        if grade_of(whole) == POOR:
+        if is_unsupported(whole):
+            yield Finding(
+                f"The scan gives little support to the {bundle.spoken(side)}. What is drawn may be "
+                "other fibres that join the same regions, and the tract may lie elsewhere.",
+                serious=True,
+            )
+        elif grade_of(whole) == POOR:
             yield Finding(
                 f"The {bundle.spoken(side)} repeats poorly (an overlap of "
                 f"{whole['repeatability']:.2f}). Another scan would draw it differently.",
@@ -136,8 +147,10 @@ def tract_findings(bundle: Bundle, rows: Mapping[Key, Row]) -> Iterator[Finding]
             )
         yields[side] = whole["per_seed"]
         for name, part in bundle.parts.items():
-            if INTERRUPTED not in effects_of(row := rows[Key(bundle.name, side, name)]):
-                parts[part.title if part.turns else bundle.regions[part.region].title, side] = row
+            # That a turn was not measured is usual, and is told on the first page.
+            row = rows[Key(bundle.name, side, name)]
+            if not (part.turns or part.expected or INTERRUPTED in effects_of(row)):
+                parts[bundle.regions[part.region].title, side] = row
     if empty := [zone for zone, row in parts.items() if not row["streamlines"]]:
         yield Finding(
             f"No streamline reaches the {_listed(empty, 'zone')}. Those fibres are not shown, and "
@@ -148,7 +161,13 @@ def tract_findings(bundle: Bundle, rows: Mapping[Key, Row]) -> Iterator[Finding]
             f"Very few streamlines reach the {_listed(sparse, 'zone')}. "
             "The true bundle is probably wider than it is drawn."
         )
-    if poor := [zone for zone, row in parts.items() if is_weak(row) and not is_sparse(row)]:
+    poor = [zone for zone, row in parts.items() if is_weak(row) and not is_sparse(row)]
+    if unsupported := [zone for zone in poor if is_unsupported(parts[zone])]:
+        yield Finding(
+            f"The scan gives little support to the fibres to the {_listed(unsupported, 'zone')}. "
+            "They may be false, or run where none are shown."
+        )
+    if poor := [zone for zone in poor if zone not in unsupported]:
         yield Finding(
             f"The fibres to the {_listed(poor, 'zone')} repeat poorly. Another scan would draw "
             "them differently, so they may run where none are shown."

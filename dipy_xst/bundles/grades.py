@@ -1,4 +1,6 @@
-"""How well a part repeats within a run, as a number and as a word."""
+"""How well the scan supports a part and how well it repeats, as numbers and as a word."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -7,9 +9,11 @@ from dipy_xst.core import Grid
 from dipy_xst.core.segments import Streamlines, point_batches
 
 CELL = 2.0  # mm
-POOR, NOT_FOUND, NOT_COVERED = "poor", "not found", "not covered"
+GOOD, POOR, NOT_FOUND, NOT_COVERED = "good", "poor", "not found", "not covered"
 LEAST_IN_VIEW = 0.5  # of each of a tract's regions
-GRADES = {"good": 0.8, "fair": 0.7, POOR: 0.0}  # the least repeatability of each
+BEST_SHARE, FEWEST_BEST = 0.002, 5  # of the seeds: the streamlines that set the support
+# The least repeatability and the least support of each.
+GRADES = {GOOD: (0.8, 0.4), "fair": (0.7, 0.27), POOR: (0.0, 0.0)}
 
 
 def repeatability(first: Streamlines, second: Streamlines) -> float:
@@ -22,12 +26,21 @@ def repeatability(first: Streamlines, second: Streamlines) -> float:
     return dice(*(density_map(lines, grid.affine, grid.shape) for lines in (first, second)))
 
 
-def is_covered(row: dict[str, float]) -> bool:
+def support(links: np.ndarray, seeds: int) -> float:
+    """The mean weakest link of the best streamlines that so many `seeds` gave; 0 for any missing.
+
+    Streamlines can be made to join any two regions, but not by a path that is strong all along.
+    """
+    count = max(round(BEST_SHARE * seeds), FEWEST_BEST)
+    return float(np.sort(links)[-count:].clip(0, 1).sum() / count)
+
+
+def is_covered(row: Mapping[str, float]) -> bool:
     """Whether the scan takes in enough of the tract that has these measures."""
     return not row.get("in_view", 1.0) < LEAST_IN_VIEW
 
 
-def grade_of(row: dict[str, float]) -> str | None:
+def grade_of(row: Mapping[str, float]) -> str | None:
     """The grade of a part with these measures; None if it has no repeatability."""
     if "repeatability" not in row:
         return None
@@ -35,4 +48,10 @@ def grade_of(row: dict[str, float]) -> str | None:
         return NOT_COVERED
     if not row["streamlines"]:
         return NOT_FOUND
-    return next(word for word, least in GRADES.items() if row["repeatability"] >= least)
+    measures = row["repeatability"], row["support"]
+    return next(word for word, least in GRADES.items() if np.all(np.greater_equal(measures, least)))
+
+
+def is_unsupported(row: Mapping[str, float]) -> bool:
+    """Whether a part is poor for want of evidence, however well it repeats."""
+    return grade_of(row) == POOR and row["support"] < GRADES["fair"][1]

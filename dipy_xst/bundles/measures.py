@@ -41,8 +41,7 @@ def measure_parts(tract: Tract, prepared: PreparedScan, lesion: Volume | None) -
             total=len(tract.parts[WHOLE]),
         )
         row["per_seed"] = tract.per_seed[part]
-        if part in tract.repeatability:
-            row["repeatability"] = tract.repeatability[part]
+        row |= tract.marks(part)
         row |= {name: figures["mean"] for name, figures in row.pop("maps").items()}
         row |= row.pop("zones").get(part, {}) | row.pop("lesions").get(part, {})
         row.pop("count", None)  # all of a part's streamlines enter its zone
@@ -68,7 +67,7 @@ def behind_key(region: str) -> str:
 def _behind(tract: Tract, part: str, region: str, prepared: PreparedScan) -> float:
     """From front to back, the mm from a region's centre to the part's third foremost streamline."""
     (points, sizes), template = flat(tract.parts[part]), prepared.template
-    if len(sizes) < NEAR_RANK:
+    if len(sizes) < NEAR_RANK or part in tract.unmeasured:
         return np.nan
     scale = np.linalg.norm(template.linear[:3, 1])
     forward = template.linear[:3, 1] / scale

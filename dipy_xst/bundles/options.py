@@ -13,6 +13,7 @@ Space = Literal["scan", "t1"]
 
 # For a fit that the path guides. Random turns add curvature, so its limit is eased.
 SAMPLING: dict[str, Any] = {"dispersion": 0.15, "step_size": 1.0, "min_radius": 1.5}
+TURN_SMOOTHING = 1.0  # mm. It carries a path on through a voxel in which its fibre is the weaker
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,4 +130,5 @@ class BundleOptions(CorrectionOptions):
         settings = TrackingSettings.preset(self.preset, method=self.method)
         if not self.sampled or settings.guidance is None:
             return settings
-        return replace(settings, **SAMPLING)
+        guidance = replace(settings.guidance, smoothing=TURN_SMOOTHING)
+        return replace(settings, guidance=guidance, **SAMPLING)

@@ -167,9 +167,15 @@ def _check_uses(bundle: Bundle) -> None:
     uses = {
         "start": [bundle.start],
         **{name: getattr(bundle, name) for name in ("through", "end", "exclude", "seed")},
+        "wrong_end": bundle.wrong_end,
         **{f"trim.{end}": [name] for end, name in trims.items() if name},
         **{f"parts.{name}.region": [part.region] for name, part in bundle.parts.items()},
-        **{f"parts.{name}.behind": [p.behind] for name, p in bundle.parts.items() if p.behind},
+        **{
+            f"parts.{name}.{field}": [getattr(part, field)]
+            for name, part in bundle.parts.items()
+            for field in ("behind", "expected")
+            if getattr(part, field)
+        },
     }
     for where, names in uses.items():
         for name in names:
@@ -180,8 +186,9 @@ def _check_uses(bundle: Bundle) -> None:
     for name in bundle.movable or ():
         on_course = name in (bundle.start, *bundle.through)
         _need(on_course, "movable", f"{name!r} is neither the start nor one of through")
-    for name in bundle.exclude:
-        _need(name not in bundle.landmarks, "exclude", f"the bundle must pass through {name!r}")
+    for where in ("exclude", "wrong_end"):
+        for name in getattr(bundle, where):
+            _need(name not in bundle.landmarks, where, f"the bundle must pass through {name!r}")
     for name in bundle.report.focus:
         _need(name in bundle.placed, "report.focus", f"the bundle does not use {name!r}")
 

@@ -10,13 +10,14 @@ from nibabel.streamlines import ArraySequence, Tractogram
 from dipy_xst.align import PreparedScan
 from dipy_xst.bundles.course import Course
 from dipy_xst.bundles.definition import OTHER
-from dipy_xst.bundles.hairpins import track_hairpins
 from dipy_xst.bundles.options import BundleOptions
-from dipy_xst.bundles.strays import groups_of
-from dipy_xst.core import Region
+from dipy_xst.bundles.weighing import groups_of, in_tissue
+from dipy_xst.core import Region, Volume
 from dipy_xst.core.segments import as_sequence, packed
 from dipy_xst.denoise import denoise
 from dipy_xst.reconst import estimate_noise
+from dipy_xst.reconst.field import sharpen
+from dipy_xst.reconst.scheme import match_shells
 from dipy_xst.tracking import Tracker, Tracks, seeds_in
 
 SEEDS = 12_000  # in the bundle's seed region
@@ -26,8 +27,9 @@ MORE_ROUNDS = 3
 MORE_SHARE = 1 / 2  # of SEEDS, in the seed region and in a weak part's zone, in each such round
 WHITE_FA = 0.15  # seeds at a lower FA seldom give a streamline
 SHORTEST_STEP = 0.5  # mm
-# With plus and minus this share of the scan's noise, two copies differ as two scans would.
-ADDED_NOISE = 0.5**0.5
+# Blur joins bundles that run side by side, so voxels of this many mm or more get none.
+SHARPEST = 3.0
+ADDED_NOISE = 1.0  # of the scan's own
 
 
 def make_trackers(prepared: PreparedScan, options: BundleOptions) -> list[Tracker]:
@@ -51,9 +53,14 @@ def make_trackers(prepared: PreparedScan, options: BundleOptions) -> list[Tracke
 
     if not options.sampled:
         return [prepare(data)]
+    data = match_shells(data, scan.gtab)
+    sigma = estimate_noise(data, scan.gtab, mask)
+    if settings.interpolation == "quadratic_spline":
+        # As much smoothing as gives finer voxels the width of those of SHARPEST mm.
+        data = sharpen(data, (((SHARPEST / scan.grid.voxel_size) ** 2 - 1) / 4).clip(0, 1))
     signal, copy = data[mask], data.copy(order="K")
     noise = np.random.default_rng(options.random_seed).standard_normal(signal.shape, np.float32)
-    noise *= ADDED_NOISE * estimate_noise(data, scan.gtab, mask)
+    noise *= ADDED_NOISE * sigma
     trackers = []
     for sign in (1, -1):
         copy[mask] = np.maximum(signal + sign * noise, 0)
@@ -108,6 +115,7 @@ def draw_sample(
     prepared: PreparedScan,
     trackers: Sequence[Tracker],
     exclude: Sequence[Region],
+    passable: Volume,
     options: BundleOptions,
 ) -> Sample:
     """Seed the bundle's seed region, its zones and its end; then its weak parts again."""
@@ -118,29 +126,22 @@ def draw_sample(
     supply = partial(seed_supply, prepared=prepared, rng=rng, most=count * (1 + MORE_ROUNDS))
     sources = [supply(course.regions[name], white_only=False) for name in bundle.seed]
     # By group: the end, and then each part's zone.
-    zones = [course.joined(bundle.end), *(course.regions[p.region] for p in bundle.parts.values())]
+    zones = [course.joined(bundle.end), *(course.regions[name] for name in bundle.zones)]
     supplies = [supply(zone, white_only=True) for zone in zones]
-    turning = [g for g, part in enumerate(bundle.parts.values(), start=1) if part.turns]
-    ending = [g for g in range(len(zones)) if g not in turning]
-    drawer = _Drawer(course, trackers, exclude)
+    drawer = _Drawer(course, trackers, exclude, passable)
 
     def source(number: float) -> np.ndarray:
         return np.concatenate([seeds(number / len(sources)) for seeds in sources])
 
     drawer.draw(source(count), keep_other=True)
-    drawer.draw(np.concatenate([supplies[group](END_SHARE * count) for group in ending]))
-    for group in turning:
-        drawer.draw(supplies[group](count), turn_in=zones[group])
+    drawer.draw(np.concatenate([seeds(END_SHARE * count) for seeds in supplies]))
     # What ends in no zone is only the rest of a bundle, unless no part has an end of its own.
-    watched = [*(ending[1:] or ending), *turning]
+    watched = range(bool(bundle.zones), len(zones))
     for _ in range(MORE_ROUNDS):
         found, more = drawer.found_in_each_group(), MORE_SHARE * count
-        weak = [group for group in watched if found[group] < ENOUGH * count / SEEDS]
-        if straight := [group for group in weak if group in ending]:
-            seeds = [source(more), *(supplies[group](more) for group in straight)]
-            drawer.draw(np.concatenate(seeds), only=straight)
-        for group in set(weak) & set(turning):
-            drawer.draw(supplies[group](2 * more), only=[group], turn_in=zones[group])
+        if weak := [group for group in watched if found[group] < ENOUGH * count / SEEDS]:
+            seeds = [source(more), *(supplies[group](more) for group in weak)]
+            drawer.draw(np.concatenate(seeds), only=weak)
     return drawer.sample()
 
 
@@ -175,24 +176,18 @@ class _Drawer:
     course: Course
     trackers: Sequence[Tracker]
     exclude: Sequence[Region]
+    passable: Volume
     _draws: list[Sample] = field(default_factory=list)
 
     def draw(
-        self,
-        seeds: np.ndarray,
-        *,
-        keep_other: bool = False,
-        only: Sequence[int] | None = None,
-        turn_in: Region | None = None,
+        self, seeds: np.ndarray, *, keep_other: bool = False, only: Sequence[int] | None = None
     ) -> None:
         course, first, exclude = self.course, only is None, self.exclude
         include = required_regions(course, keep_other=keep_other)
         for copy, tracker in enumerate(self.trackers):
             own = seeds[copy :: len(self.trackers)]
-            if turn_in is None:
-                tracks = tracker.track(own, include=include, exclude=exclude, point_values=True)
-            else:
-                tracks = track_hairpins(course, turn_in, tracker, own, exclude)
+            tracks = tracker.track(own, include=include, exclude=exclude, point_values=True)
+            tracks = in_tissue(tracks, self.passable, include)
             lines, joins = course.follow(tracks.tractogram, trim_end=True)
             groups = groups_of(lines, course)
             wanted = joins | keep_other if only is None else joins & np.isin(groups, only)
@@ -204,7 +199,7 @@ class _Drawer:
 
     def found_in_each_group(self) -> np.ndarray:
         groups = np.concatenate([d.groups[d.joins & d.wanted] for d in self._draws])
-        return np.bincount(groups, minlength=1 + len(self.course.bundle.parts))
+        return np.bincount(groups, minlength=1 + len(self.course.bundle.zones))
 
     def sample(self) -> Sample:
         found = [draw.lines for draw in self._draws if len(draw.lines)]

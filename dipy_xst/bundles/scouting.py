@@ -37,12 +37,11 @@ def scout(
     tracker: Tracker,
     *,
     placed: dict[str, Region],
-    own: frozenset[str],
     core: Region | None,
 ) -> tuple[Course, dict[str, float]]:
     """The course with at most one region moved, and the mm by which it was.
 
-    `placed` has the regions before the `core` was taken out of them. `own` names the user's.
+    `placed` has the regions before the `core` was taken out of them.
     """
     bundle = course.bundle
     if not bundle.through or not course.template.found_head:
@@ -53,7 +52,7 @@ def scout(
         centre = points.mean(axis=0)
         lines = _witnesses(course, name, centre, prepared, tracker)
         least = START_SHARE if name == bundle.start else WAYPOINT_SHARE
-        least = OWN_SHARE if name in own else least
+        least = OWN_SHARE if name in course.own else least
         if len(lines) < FEWEST or course.regions[name].entered_by(lines).mean() >= least:
             continue
         if (target := _passing_place(lines, centre, core)) is not None:

@@ -1,7 +1,7 @@
 """All that is found in one prepared scan: tracts, then measures, then findings."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from dipy_xst.bundles.effects import effects_of
 from dipy_xst.bundles.extraction import Tract
 from dipy_xst.bundles.findings import lesion_findings, region_findings, size_note, tract_findings
 from dipy_xst.bundles.grades import grade_of, is_covered
-from dipy_xst.bundles.margins import MARGIN, LesionMargins, distances_to
+from dipy_xst.bundles.margins import MARGIN, USUAL_PLACE, LesionMargins, distances_to
 from dipy_xst.bundles.measures import Profiles, Row
 from dipy_xst.bundles.names import Key
 from dipy_xst.bundles.options import BundleOptions
@@ -56,6 +56,9 @@ class Search:
     settings : TrackingSettings
         As they were used.
     tracker_warnings : list of str
+    anatomy : dict
+        The image that showed the "tissues", and for each side the "central_sulcus_mm" from the
+        template's, or None if it was not found.
     """
 
     prepared: PreparedScan
@@ -71,6 +74,7 @@ class Search:
     t1_match: float | None
     settings: TrackingSettings
     tracker_warnings: list[str]
+    anatomy: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Search for {', '.join(bundle.name for bundle in self.bundles)}: {self.status}>"
@@ -86,7 +90,7 @@ class Search:
 
     @cached_property
     def grades(self) -> dict[Key, str]:
-        """How well each tract and part repeats, as a word. A single pass has none."""
+        """How far each tract and part can be trusted, as a word. A single pass has none."""
         return {key: grade for key, row in self.rows.items() if (grade := grade_of(row))}
 
     @cached_property
@@ -102,8 +106,9 @@ class Search:
             if len(drawings.lesions) > 1:
                 rows = dict(distances_to(lesion.mask, self.tracts, self.prepared.grid))
             else:
+                names = (*MARGIN, USUAL_PLACE, "lesion_min_mm")
                 rows = {
-                    key: {name: row[name] for name in (*MARGIN, "lesion_min_mm") if name in row}
+                    key: {name: row[name] for name in names if name in row}
                     for key, row in self.rows.items()
                     if key.part != OTHER
                 }

@@ -11,6 +11,7 @@ from dipy_xst.align import PreparedScan
 from dipy_xst.bundles.definition import Bundle
 from dipy_xst.bundles.drawings import Drawings
 from dipy_xst.bundles.effects import with_effects
+from dipy_xst.bundles.evidence import Evidence, gather_evidence
 from dipy_xst.bundles.extraction import DEFAULT_OPTIONS, NO_DRAWINGS, Tract, extract_bundle
 from dipy_xst.bundles.measures import Profiles, Row, depth_map, measure_parts, profile_parts
 from dipy_xst.bundles.names import Key
@@ -52,7 +53,12 @@ def find_bundles(
     -------
     Search
     """
-    threads, trackers = thread_count(options.nbr_threads), make_trackers(prepared, options)
+    threads = thread_count(options.nbr_threads)
+    makers: list[Callable[[], Any]] = [
+        partial(make_trackers, prepared, options),
+        partial(gather_evidence, prepared, drawings),
+    ]
+    trackers, evidence = ordered_map(operator.call, makers, threads)
     wanted = [(bundle, side) for bundle in bundles for side in bundle.sides]
     found = {(tract.bundle.name, tract.side): tract for tract in known}
     missing = [(bundle, side) for bundle, side in wanted if (bundle.name, side) not in found]
@@ -72,7 +78,7 @@ def find_bundles(
 
     # What needs no new tract fills the pauses between rounds of tracking.
     jobs: list[Callable[[], Any]] = [
-        lambda: list(_extracted(missing, prepared, drawings, options, trackers)),
+        lambda: list(_extracted(missing, prepared, drawings, options, trackers, evidence)),
         lambda: measure({b.name for b in bundles} - waiting, max(threads - len(missing), 1)),
         lambda: quality.describe_scan(prepared.scan, prepared.mask),
         lambda: quality.check_table(prepared.scan, prepared.mask).warning,
@@ -97,6 +103,7 @@ def find_bundles(
         match,
         trackers[0].settings,
         list(trackers[0].warnings),
+        evidence.record(),
     )
 
 
@@ -106,12 +113,15 @@ def _extracted(
     drawings: Drawings,
     options: BundleOptions,
     trackers: Sequence[Tracker],
+    evidence: Evidence,
 ) -> Iterator[Tract]:
     """Tracts are found side by side, which keeps every core busy between rounds of tracking."""
     threads = thread_count(options.nbr_threads)
     at_once = max(min(threads, len(wanted), MOST_AT_ONCE), 1)
     shared = [tracker.with_threads(threads // at_once) for tracker in trackers]
-    extract = partial(extract_bundle, drawings=drawings, options=options, trackers=shared)
+    extract = partial(
+        extract_bundle, drawings=drawings, options=options, trackers=shared, evidence=evidence
+    )
     tracts = ordered_map(lambda job: extract(job[0], job[1], prepared), wanted, at_once)
     for done, tract in enumerate(tracts, start=1):
         name = tract.bundle.spoken(tract.side)

@@ -8,8 +8,9 @@ import numpy as np
 from nibabel.affines import apply_affine
 
 from dipy_xst.align.contrast import blurred_template
+from dipy_xst.align.sulcus import TEMPLATE_SULCUS, CentralSulcus
 from dipy_xst.align.template import TEMPLATE_BOX
-from dipy_xst.align.template_map import TemplateMap
+from dipy_xst.align.template_map import SIDES, TemplateMap
 from dipy_xst.core import Grid, Volume
 from dipy_xst.core.grid import within
 from dipy_xst.core.segments import norms
@@ -20,6 +21,7 @@ View = Literal["axial", "coronal", "sagittal"]
 
 UNLIMITED = (-np.inf, np.inf)
 COVERAGE_SPACING = 2.0  # mm
+SULCUS_SLACK = 1.5  # mm behind the central sulcus, where its two banks share the scan's voxels
 BRAIN_BLUR, BRAIN_LEVEL = 4.0, 0.25  # mm, and half the contrast of grey matter
 
 
@@ -36,6 +38,8 @@ class Shape:
     x, y, z : (low, high)
     fibres : (x, y, z) or None
         The direction in which the region's fibres should run, as a check of its placing.
+    bank : {"", "precentral", "postcentral"}
+        The shape moves with this head's central sulcus, and is cut off on its other side.
     view : {"axial", "coronal", "sagittal"}
         In which the report shows it.
     """
@@ -47,6 +51,7 @@ class Shape:
     y: Range = UNLIMITED
     z: Range = UNLIMITED
     fibres: Point | None = None
+    bank: Literal["", "precentral", "postcentral"] = ""
     view: View = "coronal"
 
     def contains(self, points: np.ndarray, sign: int) -> np.ndarray:
@@ -89,13 +94,24 @@ class Shape:
 
 
 def place_shapes(
-    shapes: Mapping[str, Shape], sign: int, template: TemplateMap, mask: np.ndarray, grid: Grid
+    shapes: Mapping[str, Shape],
+    sign: int,
+    template: TemplateMap,
+    mask: np.ndarray,
+    grid: Grid,
+    sulci: Mapping[str, CentralSulcus] | None = None,
 ) -> dict[str, np.ndarray]:
     """Each of `shapes` as the voxels of `mask` whose centres lie in it."""
     points = template.to_template(apply_affine(grid.affine, np.argwhere(mask)))
+    aligned, behind = points.copy(), np.zeros(len(points))
+    for side, own in SIDES.items() if any(shape.bank for shape in shapes.values()) else ():
+        sulcus, half = (sulci or {}).get(side, TEMPLATE_SULCUS), own * points[:, 0] >= 0
+        aligned[half], behind[half] = sulcus.aligned(points[half]), sulcus.behind(points[half])
+    banks = {"": True, "precentral": behind < 0, "postcentral": behind > SULCUS_SLACK}
     placed = {name: np.zeros(mask.shape, bool) for name in shapes}
     for name, shape in shapes.items():
-        placed[name][mask] = shape.contains(points, sign)
+        inside = shape.contains(aligned if shape.bank else points, sign)
+        placed[name][mask] = inside & banks[shape.bank]
     return placed
 
 

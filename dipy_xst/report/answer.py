@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from dipy_xst.bundles import OTHER, WHOLE, Bundle, Search, Tract
 from dipy_xst.bundles.effects import DISPLACED, FEW_STREAMLINES, INTERRUPTED
 from dipy_xst.bundles.findings import is_found, is_weak
-from dipy_xst.bundles.grades import NOT_COVERED, NOT_FOUND, is_covered
+from dipy_xst.bundles.grades import NOT_COVERED, NOT_FOUND, is_covered, is_unsupported
+from dipy_xst.bundles.margins import USUAL_PLACE
 from dipy_xst.bundles.wording import capitalised, listed
 from dipy_xst.report.numbers import NOTHING, margin_range, millimetres
 from dipy_xst.report.styles import styles
@@ -170,10 +171,10 @@ def _tract_entry(search: Search, tract: Tract) -> Entry:
         gap = own.get("margin_mm", own["lesion_min_mm"])
         if is_interrupted(search, tract, name):
             parts.append((0.0, f"{part.title} interrupted"))
-        elif not math.isnan(gap):
+        elif not math.isnan(gap) and name not in tract.unmeasured:
             parts.append((gap, f"{part.title} {millimetres(gap)} mm"))
     details = [" · ".join(text for _, text in sorted(parts))] * bool(parts)
-    details += _unmeasured(bundle)
+    details += _unmeasured([tract])
     doubts = [*_doubts(search, tract), *_nearer(search, tract)]
     return _entry(search, bundle, bundle.spoken(tract.side), cells, details, doubts)
 
@@ -193,16 +194,16 @@ def _bundle_entry(search: Search, bundle: Bundle) -> Entry:
         for tract in tracts
         for text in _doubts(search, tract)
     ]
-    return _entry(search, bundle, bundle.title, (2 * cells)[:2], _unmeasured(bundle), doubts)
+    return _entry(search, bundle, bundle.title, (2 * cells)[:2], [*_unmeasured(tracts)], doubts)
 
 
-def _unmeasured(bundle: Bundle) -> list[str]:
-    """A turn is inferred, and its tip falls where its zone lies, whatever the patient's fibres."""
-    return [
-        f"how far forward {part.title} reaches was not measured in this patient"
-        for part in bundle.parts.values()
-        if part.turns
-    ]
+def _unmeasured(tracts: list[Tract]) -> Iterator[str]:
+    """Of one bundle's `tracts`."""
+    for name, part in tracts[0].bundle.parts.items():
+        if sides := [tract.side for tract in tracts if name in tract.unmeasured]:
+            where = f" on the {sides[0]}" * (len(sides) < len(tracts))
+            shown = ", and a broken line shows its place in the population" * bool(part.expected)
+            yield f"{part.title} was not measured in this patient{where}{shown}"
 
 
 def _doubts(search: Search, tract: Tract) -> Iterator[str]:
@@ -213,10 +214,13 @@ def _doubts(search: Search, tract: Tract) -> Iterator[str]:
         yield "it cannot be followed past the lesion"
     elif not is_found(row):
         yield "not finding it is no evidence that it is absent"
+    elif is_unsupported(row):
+        yield "the scan gives it little support, and what is drawn may be other fibres"
     elif weak := [
         part.title
         for name, part in bundle.parts.items()
-        if is_weak(search.rows[tract.key(name)]) and not is_interrupted(search, tract, name)
+        if is_weak(search.rows[tract.key(name)])
+        and not (is_interrupted(search, tract, name) or name in tract.unmeasured)
     ]:
         yield f"not well traced, and perhaps wider than drawn: {', '.join(weak)}"
 
@@ -230,6 +234,9 @@ def _nearer(search: Search, tract: Tract) -> Iterator[str]:
     if stopped and row["lesion_min_mm"] > 0 and not is_interrupted(search, tract):
         passing = millimetres(row["lesion_min_mm"])
         yield f"fibres that stop at the lesion count here; the rest pass at {passing} mm"
+    if row.get(USUAL_PLACE, math.nan) <= min(low, NEAR):
+        places = listed([tract.bundle.regions[name].title for name in tract.usual_places()])
+        yield f"the range's low end is to the {places}, which is the population's"
     gaps = [each["lesion_min_mm"] for each in (row, other) if each and each["streamlines"]]
     if (gap := min(gaps, default=math.inf)) < min(low, NEAR):
         how = f"come within {millimetres(gap)} mm" if gap else "enter the lesion"
@@ -246,7 +253,7 @@ def _rest(search: Search, far: list[Tract]) -> str:
 
 
 def _key(search: Search) -> str:
-    grade = "A grade tells how well a bundle repeats when the scan's noise is changed."
+    grade = "A grade tells how well the scan supports a bundle, and how well that repeats."
     if not search.options.sampled:
         grade = "A single pass has no grades and no ranges."
     if not search.drawings.lesion:

@@ -66,8 +66,22 @@ class Contents:
         found = {title: v for title, v in abnormal.items() if v is not None and v.any()}
         title = " or ".join(found).capitalize()
         outlines = [Outline(title, OUTLINE_COLOUR, volume(v)) for v in found.values()]
+        outlines += [place for tract in tracts for place in self.usual_places(tract)]
         lesion, sides = search.drawings.lesion, search.options.radiological
         return Scenery(self.backdrop, self.brain, fibres, lesion, outlines, sides)
+
+    def usual_places(self, tract: Tract) -> list[Outline]:
+        """The population's zone for each part of a tract that was not measured."""
+        bundle, grid = tract.bundle, self.search.prepared.grid
+        return [
+            Outline(
+                f"{bundle.parts[part].title} in the population, not measured here",
+                self.styles[bundle.name][part].colour,
+                region.as_volume(grid),
+            )
+            for part in tract.unmeasured
+            for region in tract.usual_places(part).values()
+        ]
 
     def gap(self, tract: Tract) -> Gap | None:
         """Where a tract is nearest to the lesion; None if that is not known."""

@@ -8,7 +8,6 @@ from typing import Any
 
 from dipy_xst.bundles import Bundle, Search
 from dipy_xst.bundles.extraction import seeds_per_voxel
-from dipy_xst.bundles.wording import inline
 from dipy_xst.io.outputs import software_versions
 from dipy_xst.report.answer import answer
 from dipy_xst.report.corrections import correction_methods
@@ -125,8 +124,10 @@ def _methods(search: Search) -> str:
         f"The user's own regions replaced these: {own}." if own else "",
         f"Streamlines were tracked by {method}, with the “{options.preset}” preset.",
         f"They were pooled from two copies of the scan with opposite added noise{turns}. The "
-        "overlap (Dice) of the two copies' tracts is the repeatability. Strays were removed from "
-        "each part of a bundle, by the density of its other streamlines."
+        "overlap (Dice) of the two copies' tracts is the repeatability. Streamlines were cut "
+        "where they left the white matter and the grey beside it. In each part of a bundle, those "
+        "were kept that a non-negative spherical deconvolution of every shell supported best, "
+        "less any that ran alone."
         if options.sampled
         else "",
         *(sentence for bundle in search.bundles for sentence in _recipe(search, bundle)),
@@ -155,11 +156,7 @@ def _recipe(search: Search, bundle: Bundle) -> Iterator[str]:
     )
     if bundle.exclude:
         yield f"Those that enter the {titles(*bundle.exclude)} were dropped."
+    if bundle.wrong_end:
+        yield f"Those that end in the {titles(*bundle.wrong_end)} do not count."
     if trims := [name for name in (bundle.trim.start, sampled and bundle.trim.end) if name]:
         yield f"They were cut where they leave the {titles(*trims)}."
-    for part in bundle.parts.values():
-        if part.turns:
-            yield (
-                f"For {inline(part.title)}, the two limbs were tracked apart, and joined where "
-                f"they cross in the {titles(part.region)}."
-            )

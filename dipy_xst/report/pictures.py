@@ -121,8 +121,9 @@ class Pictures:
     def _region_tiles(self, bundle: Bundle) -> list[Tile]:
         tracts = self.search.tracts_of(bundle)
         zones = [part.region for part in bundle.parts.values() if not part.turns]
-        groups = [[name] for name in (bundle.start, *bundle.through, *bundle.turns)]
+        groups = [[name] for name in (bundle.start, *bundle.through)]
         tiles = []
+        groups += [[name] for name in dict.fromkeys(n for t in tracts for n in t.usual_places())]
         for names in (*groups, zones or bundle.end):
             outlines = [Outline("", "white", self._mask(tracts, [name])) for name in names]
             scenery = Scenery(

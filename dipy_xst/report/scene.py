@@ -10,6 +10,7 @@ import nibabel as nib
 import numpy as np
 from dipy.tracking.streamlinespeed import compress_streamlines
 from matplotlib.colors import to_rgb
+from scipy import ndimage
 
 from dipy_xst.align.resampling import in_view, resample
 from dipy_xst.bundles import OTHER, WHOLE, Bundle, Tract
@@ -47,10 +48,26 @@ def viewer_scene(contents: Contents, focus: np.ndarray) -> dict[str, Any]:
     return {
         "backdrop": _nifti(255 * values.clip(0, 1), grid.affine),
         "lesion": lesion,
+        "usual": _usual_places(contents),
         "bundles": [_bundle(contents, bundle, most) for bundle in search.bundles],
         "max_shown": most,
         "focus": focus.tolist(),
         "radiological": search.options.radiological,
+    }
+
+
+def _usual_places(contents: Contents) -> dict[str, str] | None:
+    """The population's zones as one image of their outer voxels, so that they look hollow."""
+    search = contents.search
+    places = [place for tract in search.tracts for place in contents.usual_places(tract)]
+    if not (places := [place for place in places if place.mask.data.any()]):
+        return None
+    region = Region.union([Region.of(place.mask) for place in places])
+    grid = Grid.around(region.points(), BACKDROP_SPACING, BACKDROP_MARGIN)
+    inside = region.centres_on(grid)
+    return {
+        "title": "; ".join(dict.fromkeys(place.title for place in places)),
+        "image": _nifti(inside & ~ndimage.binary_erosion(inside), grid.affine),
     }
 
 

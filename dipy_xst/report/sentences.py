@@ -1,12 +1,13 @@
 """What the report says of one bundle, in sentences."""
 
 import math
+from collections.abc import Iterator
 
 from dipy_xst.bundles import OTHER, WHOLE, Bundle, Search, Tract
 from dipy_xst.bundles.effects import INTERRUPTED
 from dipy_xst.bundles.findings import is_sparse, is_weak
 from dipy_xst.bundles.grades import NOT_FOUND
-from dipy_xst.bundles.measures import Row
+from dipy_xst.bundles.measures import Row, behind_key
 from dipy_xst.bundles.wording import inline, listed
 from dipy_xst.report.lesions import effect_sentences
 from dipy_xst.report.numbers import margin_range, millimetres
@@ -15,6 +16,7 @@ from dipy_xst.report.numbers import margin_range, millimetres
 def sentences(search: Search, bundle: Bundle) -> list[str]:
     """A paragraph on what was found of a bundle, and one on the lesion if there is one."""
     found = f"{_course(bundle)} {_found(search, bundle)}{_graded(search, bundle)}"
+    found = " ".join([found, *_turns(search, bundle)])
     if (where := search.lesion_side) is None:
         return [found]
     gaps = [_nearness(search, tract) for tract in _concerned(search, bundle, where)]
@@ -47,8 +49,25 @@ def _graded(search: Search, bundle: Bundle) -> str:
     if not found:
         return ""
     if len(found) == len(grades) and len(words := set(found.values())) == 1:
-        return f" Repeatability is {words.pop()}{' on both sides' * (len(found) > 1)}."
-    return f" Repeatability is {' and '.join(f'{g} on the {s}' for s, g in found.items())}."
+        return f" Its grade is {words.pop()}{' on both sides' * (len(found) > 1)}."
+    return f" Its grade is {' and '.join(f'{g} on the {s}' for s, g in found.items())}."
+
+
+def _turns(search: Search, bundle: Bundle) -> Iterator[str]:
+    """How far forward each turning part reaches, or that this is not known."""
+    tracts = search.tracts_of(bundle)
+    for name, part in bundle.parts.items():
+        for tract in tracts if part.behind else ():
+            if not math.isnan(gap := search.rows[tract.key(name)][behind_key(part.behind)]):
+                yield (
+                    f"In the {bundle.spoken(tract.side)}, {inline(part.title)} was traced to "
+                    f"{gap:.0f} mm behind the {bundle.regions[part.behind].title}."
+                )
+        if part.expected and any(name in tract.unmeasured for tract in tracts):
+            yield (
+                f"Where the scan does not show {inline(part.title)}, the pictures mark its usual "
+                "place. That is the population's, and this patient's may lie in front or behind."
+            )
 
 
 def _concerned(search: Search, bundle: Bundle, where: str) -> list[Tract]:
@@ -96,7 +115,9 @@ def _nearness(search: Search, tract: Tract) -> str:
         )
     if other:
         text += _others(other, whole, bundle)
-    if whole["streamlines"] and (weak := [zone for zone, row in parts.items() if is_weak(row)]):
+    unseen = [inline(bundle.parts[part].title) for part in tract.unmeasured]
+    weak = [zone for zone, row in parts.items() if is_weak(row) or zone in unseen]
+    if whole["streamlines"] and weak:
         text += f" The {' and '.join(weak)} fibres were not well traced, and may be closer."
     return text
 

@@ -48,9 +48,27 @@ def scan_quality(search: Search) -> Pairs:
         ),
         ("Least covered region", f"{min(p.coverage for p in search.placements):.0%} in view"),
         ("Match with the T1", "" if search.t1_match is None else f"{search.t1_match:.2f}"),
+        *_anatomy(search),
         *(("On reading", note) for note in facts["conversions"]),
     ]
     return [pair for pair in pairs if pair[1]]
+
+
+def _anatomy(search: Search) -> Pairs:
+    if not search.anatomy:
+        return []
+    tissues = "From the T1" if search.anatomy["tissues"] == "t1" else "From the scan"
+    if search.drawings.t1 and search.anatomy["tissues"] != "t1":
+        tissues += ", since the T1 is too coarse or has too little contrast"
+    sulci = {
+        side: "not seen, so the template's" if shift is None else f"{shift} mm from the template's"
+        for side, shift in search.anatomy["central_sulcus_mm"].items()
+    }
+    is_used = any(shape.bank for bundle in search.bundles for shape in bundle.regions.values())
+    return [
+        ("Grey and white matter", tissues * search.options.sampled),
+        ("Central sulcus", capitalised(_named(sulci)) * is_used),
+    ]
 
 
 def run_settings(search: Search) -> Pairs:
@@ -62,7 +80,7 @@ def run_settings(search: Search) -> Pairs:
     given |= {f"Your region, {name.replace('_', ' ')}": r for name, r in options.regions.items()}
     limits = {words: getattr(settings, name) for name, words in STOPS.items()}
     stops = [words.format(limit) for words, limit in limits.items() if limit is not None]
-    estimate = "Many possible paths, less the strays" if options.sampled else "One path a seed"
+    estimate = "The best supported of many paths" if options.sampled else "One path a seed"
     step = f"{settings.step_size:g} mm" if settings.step_size else "From voxel to voxel"
     return [
         *((name, str(spec)) for name, spec in given.items() if spec),

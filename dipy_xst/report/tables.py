@@ -5,7 +5,7 @@ import math
 from dipy_xst.bundles import OTHER, WHOLE, Bundle, Search, Tract
 from dipy_xst.bundles.effects import INTERRUPTED
 from dipy_xst.bundles.findings import is_sparse
-from dipy_xst.bundles.grades import POOR, grade_of
+from dipy_xst.bundles.grades import POOR, grade_of, is_unsupported
 from dipy_xst.bundles.measures import Row
 from dipy_xst.report.lesions import effect_phrases
 from dipy_xst.report.numbers import NOTHING, margin_range, millimetres
@@ -17,14 +17,15 @@ MEANINGS = {
     "Range, mm": "Where the margin from another scan of this head is expected to lie.",
     "Nearest gap, mm": "That of the nearest streamline. Plan on it if it is under the range.",
     "5% gap, mm": "One streamline in twenty comes nearer than this.",
-    "Grade": "From the overlap, 0 to 1, of the results from two copies of the scan with different "
-    "noise. It tells how well a result repeats, and not that it is complete.",
+    "Grade": "The lower of two, which follow it from 0 to 1: how well the scan's fibres support "
+    "the paths, and how well they repeat with other noise. It does not tell that all were found.",
     "Volume, ml": "Of the voxels that the streamlines pass through.",
     "FA": "Fractional anisotropy, from 0 to 1: how strongly water moves along one direction.",
     "Streamlines": "The paths that were traced. Their number is not a number of axons.",
     "Share": "The part's share of the whole tract's streamlines.",
     "Confidence": "From 0 to 1: how much of a path is traced again when noise is added.",
 }
+MARKS = "{} ({support:.2f}, {repeatability:.2f})"
 ROWS = {
     "Other": "Streamlines that follow a bundle's course, but stop short or end elsewhere. They may "
     "belong to it, and they are not counted in its margin.",
@@ -70,7 +71,7 @@ def _cells(row: Row, bundle: Bundle, sampled: bool) -> dict[str, str]:
         if not sampled:
             cells["5% gap, mm"] = millimetres(row["lesion_p5_mm"])
     if sampled:
-        cells["Grade"] = f"{grade_of(row)} ({row['repeatability']:.2f})" if graded else ""
+        cells["Grade"] = MARKS.format(grade_of(row), **row) if graded else ""
         if not row["streamlines"]:
             cells["Grade"] = NOTHING * graded
     cells["Volume, ml"] = f"{row['volume_mm3'] / 1000:.1f}"
@@ -89,12 +90,14 @@ def _line(search: Search, tract: Tract, part: str, style: Style) -> Line:
     effects = search.effects.get(tract.key(part), [])
     if INTERRUPTED in effects:
         problem, effects = INTERRUPTED, []
+    elif part in tract.unmeasured:
+        problem = "not measured"
     elif part != OTHER and not row["streamlines"]:
         problem = "not found"
     elif is_zone and is_sparse(row):
         problem = "very few"
     elif grade_of(row) == POOR:
-        problem = "repeats poorly"
+        problem = "little support" if is_unsupported(row) else "repeats poorly"
     title = "Whole tract" if part == WHOLE else style.title
     colour = None if part == OTHER else style.colour
     cells = _cells(row, tract.bundle, search.options.sampled)

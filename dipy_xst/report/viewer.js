@@ -61,6 +61,14 @@ async function addLesion(viewer) {
   });
 }
 
+async function addUsualPlaces(viewer) {
+  const overlay = await image(scene.usual.image, { colormap: "gray", cal_min: 0.5, cal_max: 1, opacity: 0.5 });
+  viewer.addVolume(overlay);
+  control("usual").addEventListener("change", ({ target }) => {
+    viewer.setOpacity(viewer.getVolumeIndexByID(overlay.id), target.checked ? 0.5 : 0);
+  });
+}
+
 // Each tract with its bundle's number, and the ending of its controls' ids.
 function tracts() {
   return scene.bundles.flatMap((bundle, number) =>
@@ -187,6 +195,7 @@ async function start() {
   await viewer.attachToCanvas(section.querySelector("canvas"), false);
   viewer.addVolume(await image(scene.backdrop, { colormap: "gray", cal_min: 0, cal_max: 300 }));
   if (scene.lesion) await addLesion(viewer);
+  if (scene.usual) await addUsualPlaces(viewer);
   await addBundles(viewer);
   connectGroups();
   connectJumps(viewer);

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from dipy_xst.bundles import BundleOptions, Drawings, built_in_bundles, find_bundles, load_bundle
+from dipy_xst.bundles import BundleOptions, built_in_bundles, find_bundles, load_bundle
 from dipy_xst.bundles.reading import DEFINITIONS
-from dipy_xst.core import Region, Sphere
 
 NAMES = ["arcuate", "ifof", "aslant", "optic"]
 FEW = BundleOptions(seeds_per_voxel=12)
@@ -52,16 +51,7 @@ def test_each_lies_where_the_atlas_has_it_and_is_kept_from_its_neighbours(search
     assert all(line[:, 1].min() < -50 and line[:, 1].max() > 15 for line in left(search, "ifof"))
     assert max(line[:, 1].max() for line in left(search, "optic")) < 8
 
+    # No clinical scan shows the tip of Meyer's loop, and that is no cause for a warning.
     loops = [search.rows["optic", side, "loop"] for side in ("left", "right")]
-    assert all(22 <= row["to_temporal_pole_mm"] <= 37 for row in loops)
-
-    # A pole that the user marks is taken where it is.
-    template = search.prepared.template
-    forward = template.linear[:3, 1] / np.linalg.norm(template.linear[:3, 1])
-    mark = template.to_scan(np.array([[-38.0, 25, -33]]))[0] + 5 * forward
-    pole = Region((Sphere(mark, 2),))
-    drawings = Drawings(regions={("optic", "left", "temporal_pole"): pole})
-    again = find_bundles(search.prepared, search.bundles[-1:], drawings=drawings, options=FEW)
-    moved = again.rows["optic", "left", "loop"]["to_temporal_pole_mm"]
-    gaps = sorted(((mark - x) @ forward).min() for x in again.tracts[0].parts["loop"].streamlines)
-    assert moved == pytest.approx(gaps[2], abs=0.3)
+    assert all(np.isnan(row["to_temporal_pole_mm"]) for row in loops)
+    assert not any("Meyer" in text for text in search.warnings)

@@ -72,12 +72,17 @@ def test_a_bundle_may_be_defined_to_run_downwards():
     np.testing.assert_allclose(line[-1], PONS)
 
 
-def test_trimming_at_the_end_cuts_what_runs_on_beyond_it():
+def test_a_streamline_runs_on_beyond_its_end_unless_the_definition_cuts_it():
     knots = (PONS, PEDUNCLE, CAPSULE, HAND, (34, 5, 60))
-    assert sort(*knots)["hand"].streamlines[0][-1, 1] > 3
-    (line,) = sort(*knots, trim_end=True)["hand"].streamlines
+    assert sort(*knots, trim_end=True)["hand"].streamlines[0][-1, 1] > 3
+    cutting = replace(CST, trim=replace(CST.trim, end="strip"))
+    (line,) = sort(*knots, bundle=cutting, trim_end=True)["hand"].streamlines
     assert -12 < line[-1, 1] < 0
     np.testing.assert_allclose(line[0], PONS)
+
+
+def test_what_ends_behind_the_central_sulcus_is_not_motor():
+    assert set(sort(PONS, PEDUNCLE, CAPSULE, HAND, (38, -33, 60), trim_end=True)) == {"other"}
 
 
 def test_what_only_passes_through_the_end_is_kept_apart_and_whole():

@@ -159,6 +159,7 @@ def _record(search: Search) -> dict[str, Any]:
             "t1_to_scan": prepared.t1_to_scan,
             "moves": search.drawings.moves,
         },
+        "anatomy": search.anatomy,
         "moved_regions_mm": {
             label(tract.bundle.name, name, tract.side): distance
             for tract in search.tracts

@@ -43,7 +43,7 @@ class BundleResult:
     rows : dict of (bundle, side, part) to dict of float
         Such as ``rows["cst", "left", "whole"]["fa"]``. NaN where there is nothing to measure.
     grades : dict of (bundle, side, part) to {"good", "fair", "poor", "not found", "not covered"}
-        How well each repeats within the run. A single pass has none.
+        How well the scan supports each, and how well it repeats. A single pass has none.
     notes : list of str
         The limits of the scan's protocol. They do not change the status.
     effects : dict of (bundle, side, part) to list of str

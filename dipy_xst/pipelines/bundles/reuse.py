@@ -29,7 +29,7 @@ from dipy_xst.pipelines.bundles.stages import fingerprint
 logger = logging.getLogger(__name__)
 
 RECORD = "reuse"  # its key in the summary
-NUMBERS = ("per_seed", "repeatability", "moved")  # the fields of a tract that no file holds
+NUMBERS = ("per_seed", "repeatability", "support", "moved")  # of a tract; no file holds them
 # These options change no streamline, or do so only through the prepared scan and the drawings.
 INDIRECT = {
     *(field.name for field in fields(CorrectionOptions)),
@@ -147,6 +147,9 @@ def _inputs(
 ) -> str:
     return fingerprint(
         (prepared.fingerprints, active_build(), bundle, side, drawings.core),
+        # A T1 that was registered is in the prepared scan's digests already.
+        None if options.register_t1 else drawings.t1,
+        drawings.oedema and (drawings.lesion, drawings.oedema.pieces),
         {name: region.pieces for name, region in drawings.regions_of(bundle, side).items()},
         [region.pieces for region in drawings.exclude],
         {name: value for name, value in vars(options).items() if name not in INDIRECT},

@@ -154,7 +154,8 @@ def test_streamlines_that_end_at_the_lesion_are_counted_and_warned_of(search, si
     face, tract = np.array([60.0, 0, 10]), search.tracts[0]
     lines = [face + [[0, 0, 40], [0, 0, gap]] for gap in [4.8] * 25 + [5.2] * 4]
     parts = dict.fromkeys(tract.parts, Tractogram(lines, affine_to_rasmm=np.eye(4)))
-    rows = measure_parts(replace(tract, parts=parts), search.prepared, voxel(size, face))
+    tract = replace(tract, parts=parts, fringe={name: parts[name] for name in tract.fringe})
+    rows = measure_parts(tract, search.prepared, voxel(size, face))
     text = news(search, rows=search.rows | rows)[1]
     assert "25 streamlines follow the left corticospinal tract" in text
 
@@ -205,7 +206,7 @@ def test_the_headline_says_which_fibres_its_distance_lacks(search):
     zones, lesion = sentences(
         replace(search, **with_row(search, "left", "face", streamlines=0)), load_bundle("cst")
     )
-    assert zones.endswith("reach 5 of the 6 motor zones. Repeatability is good on both sides.")
+    assert "reach 5 of the 6 motor zones. Its grade is good on" in zones
     assert "The face fibres were not well traced" in lesion
 
 

@@ -1,0 +1,96 @@
+"""What one patient's images say for or against any streamline, whichever bundle it is of."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from dipy_xst.align import PreparedScan
+from dipy_xst.align.sulcus import TEMPLATE_SULCUS, CentralSulcus, find_central_sulcus
+from dipy_xst.align.template_map import SIDES
+from dipy_xst.bundles.drawings import Drawings
+from dipy_xst.core import Region
+from dipy_xst.core.blurring import blur
+from dipy_xst.reconst.deconvolution import FibreWeights, deconvolve
+from dipy_xst.segment.tissues import Tissues, find_tissues
+
+SINGLE_VOXELS = 500  # the most anisotropic, which show the signal of one fibre
+WHITE_SHARE = 0.3  # of the tissue, with the highest FA: its median fibre has a strength of 1
+DEEP = 6.0  # mm inside the mask, clear of the noise at its edge
+TISSUE_MD = (0.5, 1.3)  # of the brain's median
+RIM = 4.0  # mm around abnormal tissue, in which it fades out
+MOST_GAIN = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """It is made once for a scan, by `gather_evidence`.
+
+    Attributes
+    ----------
+    fibres : FibreWeights
+        Scaled so that the main fibre of typical white matter has 1.
+    tissues : Tissues
+    sulci : dict of CentralSulcus
+        For "left" and "right".
+    """
+
+    fibres: FibreWeights
+    tissues: Tissues
+    sulci: dict[str, CentralSulcus]
+
+    def record(self) -> dict[str, Any]:
+        """What a run's summary tells of it."""
+        shifts = {side: round(s.shift_mm, 1) if s.found else None for side, s in self.sulci.items()}
+        return {"tissues": self.tissues.source, "central_sulcus_mm": shifts}
+
+
+def gather_evidence(prepared: PreparedScan, drawings: Drawings) -> Evidence:
+    """Find the fibres of each voxel, the tissues and the central sulci."""
+    mask, volume, template = prepared.mask, prepared.volume, prepared.template
+    abnormal = _abnormal(prepared, drawings)
+    rank = _anisotropy_rank(prepared, abnormal)
+    fibres = deconvolve(prepared.scan, mask, (rank > 0) & (rank <= SINGLE_VOXELS))
+    white = (rank > 0) & (rank <= max(WHITE_SHARE * rank.max(), 1))
+    typical = max(float(np.median(fibres.strongest[white])), 1e-6)
+    maps = (fibres.strongest, prepared.md, prepared.signal, mask, abnormal)
+    tissues = find_tissues(*map(volume, maps), t1=drawings.t1)
+    fibres = fibres.scaled(_gains(fibres.strongest / typical, abnormal, prepared) / typical)
+    sulci = dict.fromkeys(SIDES, TEMPLATE_SULCUS)
+    for side, sign in SIDES.items() if template.found_head else ():
+        sulci[side] = find_central_sulcus(tissues.contrast, volume(abnormal), template, sign)
+    return Evidence(fibres, tissues, sulci)
+
+
+def _abnormal(prepared: PreparedScan, drawings: Drawings) -> np.ndarray:
+    """Every lesion and its oedema, drawn or found, with their rim."""
+    grid, template = prepared.grid, prepared.template
+    drawn = [
+        Region.of(each).touched_on(grid) for each in (drawings.lesion, drawings.oedema) if each
+    ]
+    found = [each for each in (template.oedema, template.undrawn) if each is not None]
+    voxels = np.any([np.zeros(grid.shape, bool), *drawn, *found], axis=0)
+    if not voxels.any():
+        return voxels
+    return ndimage.distance_transform_edt(~voxels, grid.voxel_size) <= RIM
+
+
+def _anisotropy_rank(prepared: PreparedScan, abnormal: np.ndarray) -> np.ndarray:
+    """For deep and normal tissue, 1 at the highest FA, 2 at the next, and so on; elsewhere 0."""
+    mask, md = prepared.mask, prepared.md
+    window = 2 * np.rint(DEEP / prepared.grid.voxel_size).astype(int) + 1
+    low, high = np.median(md[mask]) * np.array(TISSUE_MD)
+    normal = ndimage.minimum_filter(mask, window) & (md >= low) & (md <= high) & ~abnormal
+    normal = normal if normal.sum() >= SINGLE_VOXELS else mask
+    rank = np.zeros(mask.shape, int)
+    rank[normal] = 1 + np.argsort(np.argsort(-prepared.fa[normal], kind="stable"))
+    return rank
+
+
+def _gains(strength: np.ndarray, abnormal: np.ndarray, prepared: PreparedScan) -> np.ndarray:
+    """Water and tumour cells dilute a fibre's signal, which is no evidence against the fibre."""
+    if not abnormal.any():
+        return np.ones(strength.shape, np.float32)
+    around = blur(strength, RIM / 2 / prepared.grid.voxel_size)
+    return np.where(abnormal, 1 / around.clip(1 / MOST_GAIN, 1), 1)
