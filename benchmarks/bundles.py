@@ -8,7 +8,6 @@ not repeated. With --tuning the held-out scans and tumours are not touched.
 
 import argparse
 import itertools
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
@@ -37,7 +36,6 @@ HELD_OUT_TUMOURS = {
     "superior frontal": ("rescan_positions/left_side", "lobed", (20, 24, 42, 17, 15)),
 }
 SHOWN = ["Dice", "True gap, mm", "Gap found, mm", "Margin, mm", "True push, mm", "Reported"]
-LOOP_FROM = -16.0  # MNI y, in front of which the optic radiation is Meyer's loop alone
 
 
 @cache
@@ -54,17 +52,10 @@ def agreement(runs: list[Run], side: str, bundle: str) -> tuple[float, float]:
     return tuple(np.mean([p[n] for p in pairs] or np.nan) for n in ("dice", "gap_change_mm"))
 
 
-def anatomy(run: Run, side: str, bundle: str, before_y: float = np.inf) -> tuple[float, float]:
-    """The scorer's "inside" and "covered", of what lies behind `before_y` in the template."""
+def anatomy(run: Run, side: str, bundle: str) -> tuple[float, float]:
+    """The scorer's "inside" and "covered"."""
     to_template = nib.load(run.out_dir / "maps/to_template.nii.gz")
     lines = run.lines(side, bundle=bundle)
-    if np.isfinite(before_y):
-        behind = (scorer("anatomy").in_template(x, to_template)[:, 1] < before_y for x in lines)
-        pieces = (
-            np.split(line, np.flatnonzero(np.diff(kept)) + 1)[int(not kept[0]) :: 2]
-            for line, kept in zip(list(lines), behind, strict=True)
-        )
-        lines = [piece for each in pieces for piece in each]
     atlas = nib.load(DATA / f"hcp1065/{bundle}_{side}.nii.gz")
     return tuple(scorer("anatomy").against(atlas, to_template, lines).values())
 
@@ -77,20 +68,6 @@ def bundle_row(bundle: str, title: str, runs: list[Run]) -> list[str]:
     figures += [f"{value:.1f}" for value in (inside.mean(), *inside, covered.mean())]
     counts = ", ".join(f"{grades.count(word)} {word}" for word in dict.fromkeys(sorted(grades)))
     return [bundle, title, *(text.replace("nan", "–") for text in figures), counts]
-
-
-def loop_rows(title: str, runs: list[Run]) -> Iterator[list[str]]:
-    for side in SIDES:
-        gaps = [run.result.rows["optic", side, "loop"]["to_temporal_pole_mm"] for run in runs]
-        inside = np.mean([anatomy(run, side, "optic", LOOP_FROM)[0] for run in runs])
-        spread = f"{np.std(gaps, ddof=1):.1f}" if len(gaps) > 1 else "–"
-        yield [
-            title,
-            side,
-            *(f"{f(gaps):.1f}" for f in (np.mean, min, max)),
-            spread,
-            f"{inside:.1f}",
-        ]
 
 
 def draw(runs: list[Run], bundle: str, path: Path) -> None:
@@ -123,12 +100,10 @@ def print_healthy(sets: dict[str, list[Run]], folder: Path) -> None:
         + ["Inside, left", "Inside, right", "Covered, %", "Grades"],
         [bundle_row(bundle, *each) for bundle in BUNDLES for each in sets.items()],
     )
-    print_table(
-        ["Set", "Side", "Meyer's loop to the pole, mm", "Least", "Most", "Standard deviation"]
-        + ["Inside without the loop, %"],
-        [row for each in sets.items() for row in loop_rows(*each)],
-    )
     runs = list(itertools.chain(*sets.values()))
+    loops = [run.result.rows["optic", side, "loop"] for run in runs for side in SIDES]
+    measured = np.isfinite([row["to_temporal_pole_mm"] for row in loops])
+    print(f"\nMeyer's loop was measured in {measured.sum()} of {len(loops)} hemispheres.")
     print_table(
         ["Scan", "Status", "Warnings"],
         [[run.scan.name, run.result.status, " ".join(run.result.warnings)] for run in runs],

@@ -113,8 +113,8 @@ def size_note(bundle: Bundle, rows: Mapping[Key, Row]) -> str:
             "healthy people. The scan gives little support to what is drawn."
         )
     return (
-        f"The {bundle.spoken(bundle.smaller_side)} is small here, as it is in many healthy people. "
-        "Its grade tells how far it can be trusted."
+        f"The {bundle.spoken(bundle.smaller_side)} is small or faint here, as it is in many "
+        "healthy people. Its grade tells how far it can be trusted."
     )
 
 

@@ -73,7 +73,7 @@ def test_a_streamline_that_runs_alone_is_not_kept_however_strong_its_fibres():
 def test_a_streamline_that_strays_beyond_the_end_is_cut():
     lines = [[5, y, 6] + np.outer(np.arange(65), [1, 0, 0]) for y in np.linspace(28, 32, 200)]
     lines.append(np.r_[lines[-1], lines[-1][-1] + np.outer(np.arange(1, 25), [0.3, 0.9, 0])])
-    strength = 1 + GRID.centres()[..., 1].reshape(-1, 1) / 30  # the stray has the most
+    strength = np.exp(GRID.centres()[..., 1].reshape(-1, 1) / 5)  # the stray has the most
     weights = np.r_[[[0]], strength].repeat(len(AXES), axis=1).astype("f4")
     everywhere = FibreWeights(weights, np.ones(GRID.shape, bool), GRID)
     found = Tractogram(lines, affine_to_rasmm=np.eye(4))

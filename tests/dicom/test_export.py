@@ -170,6 +170,29 @@ def test_each_series_is_new_and_marked_and_in_the_references_study(dicom, case, 
     assert io.load_volume(reference).data.max() < 1000  # it is passed over as derived
 
 
+def test_the_populations_zone_goes_with_its_tract_and_is_named_as_such(case, tmp_path):
+    reference, run = (
+        case[0],
+        write_run(tmp_path / "optic", case[0], geometry("axial"), {"optic": "ok"}),
+    )
+    zone = np.zeros(SHAPE)
+    zone[20:23, 5:8, 10] = 1
+    affine = T1_TO_SCAN @ LPS @ geometry("axial")
+    io.save_volume(run / "regions/optic_usual_loop_left.nii.gz", zone, affine)
+    summary = json.loads((run / "summary.json").read_text())
+    summary["population_zones"] = {"optic_left": {"loop": "optic_usual_loop_left"}}
+    (run / "summary.json").write_text(json.dumps(summary))
+
+    record = run_export(run, reference, tmp_path / "out")
+
+    segment = pydicom.dcmread(tmp_path / "out/segmentation/0001.dcm").SegmentSequence[1]
+    assert segment.SegmentLabel == "POPULATION zone: Left optic radiation, Meyer's loop"
+    assert segment.SegmentedPropertyTypeCodeSequence[0].CodeMeaning == "Optic radiation"
+    values, found = by_dcm2niix(tmp_path / "out/burned_optic_left")
+    assert_at(values == 2400, found, geometry("axial"), np.argwhere(zone))
+    assert sum(each["folder"].startswith("surface") for each in record["series"]) == 1
+
+
 def test_a_reference_that_the_run_does_not_know_is_refused(dicom, case, tmp_path):
     (reference, run), axial = case, {"lps": geometry("axial"), "shape": SHAPE}
     with pytest.raises(ValueError, match="neither with this reference as its T1"):

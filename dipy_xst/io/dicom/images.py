@@ -90,7 +90,7 @@ def _in_order(structures: Sequence[Structure], styles: Any) -> list[tuple[Struct
 
 
 def _drawn(structure: Structure) -> np.ndarray:
-    """A tract is filled. A lesion is outlined, so that it can still be seen."""
+    """A tract is filled. A lesion or a zone is outlined, so that it can still be seen."""
     mask = structure.mask.data
     return mask & ~ndimage.binary_erosion(mask) if structure.streamlines is None else mask
 

@@ -53,7 +53,7 @@ class Structure:
     mask : Volume
         On the reference's grid.
     streamlines, fa : sequence of arrays
-        None for a lesion. `fa` has a value for each point, if that is known.
+        None for a lesion or a zone. `fa` has a value for each point, if that is known.
     anatomy, side : str
         The name of its bundle, and "left" or "right", where those are known.
     """
@@ -66,6 +66,11 @@ class Structure:
     fa: Streamlines | None = None
     anatomy: str = ""
     side: str = ""
+
+    @property
+    def is_lesion(self) -> bool:
+        """The population's zone for a bundle has no streamlines either, but has its `anatomy`."""
+        return self.streamlines is None and not self.anatomy
 
 
 def item(**attributes: Any) -> Dataset:

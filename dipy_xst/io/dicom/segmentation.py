@@ -50,15 +50,14 @@ def segmentation(export: Export, title: str, structures: Sequence[Structure]) ->
 
 
 def _described(number: int, structure: Structure) -> hd.seg.SegmentDescription:
-    is_tract = structure.streamlines is not None
     algorithm = hd.AlgorithmIdentificationSequence(MAKER, terms.FAMILY, __version__)
     segment = hd.seg.SegmentDescription(
         number,
         fitted(structure.title),
         terms.category(structure),
         terms.kind(structure),
-        "AUTOMATIC" if is_tract else "MANUAL",
-        algorithm if is_tract else None,
+        "MANUAL" if structure.is_lesion else "AUTOMATIC",
+        None if structure.is_lesion else algorithm,
     )
     segment.RecommendedDisplayCIELabValue = cielab(structure.colour)
     if side := terms.SIDES.get(structure.side):

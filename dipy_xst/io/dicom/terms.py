@@ -23,14 +23,13 @@ FAMILY = codes.CID7162.NeighborhoodAnalysis
 
 
 def category(structure: Structure) -> Code:
-    is_lesion = structure.streamlines is None
-    return (
-        codes.SCT.MorphologicallyAbnormalStructure if is_lesion else codes.SCT.AnatomicalStructure
-    )
+    if structure.is_lesion:
+        return codes.SCT.MorphologicallyAbnormalStructure
+    return codes.SCT.AnatomicalStructure
 
 
 def kind(structure: Structure) -> Code:
     """The standard has no term for some bundles."""
-    if structure.streamlines is None:
+    if structure.is_lesion:
         return codes.SCT.Lesion
     return TRACTS.get(structure.anatomy, codes.CID7710.CerebralWhiteMatter)

@@ -26,6 +26,7 @@ logger = logging.getLogger(__name__)
 
 REPORT, MEASURES, LESIONS = "report.html", "measures.csv", "lesions.csv"
 OVERVIEW = "overview.png"
+USUAL_PLACES = "population_zones"  # in the summary
 LESIONS_VERSION = 1
 OEDEMA_LABEL, UNDRAWN_LABEL = 1, 2  # of maps/abnormal
 VOLUME = re.compile(r"(regions|maps)/\w+\.nii\.gz")
@@ -160,6 +161,15 @@ def _record(search: Search) -> dict[str, Any]:
             "moves": search.drawings.moves,
         },
         "anatomy": search.anatomy,
+        USUAL_PLACES: {
+            tract.key().name: {
+                part: label(tract.bundle.name, name, tract.side)
+                for part in tract.unmeasured
+                for name in tract.usual_places(part)
+            }
+            for tract in search.tracts
+            if tract.usual_places()
+        },
         "moved_regions_mm": {
             label(tract.bundle.name, name, tract.side): distance
             for tract in search.tracts

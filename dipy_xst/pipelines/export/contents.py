@@ -26,7 +26,7 @@ from dipy_xst.io.dicom.objects import Colour, Structure
 from dipy_xst.io.dicom.reference import Reference
 from dipy_xst.io.inputs import without_extension
 from dipy_xst.io.tractograms import VtkSpace
-from dipy_xst.pipelines.bundles.outputs import OVERVIEW
+from dipy_xst.pipelines.bundles.outputs import OVERVIEW, USUAL_PLACES
 from dipy_xst.pipelines.bundles.result import SUMMARY, BundleResult
 from dipy_xst.pipelines.export.placing import check_patient, to_reference
 from dipy_xst.report import styles
@@ -65,7 +65,7 @@ def read_run(folder: Path, reference: Reference, choice: Choice) -> Contents:
     run = _Run(folder, reference)
     names = run.chosen(choice)
     tracts = [
-        [tract, *run.stumps(key)]
+        [tract, *run.stumps(key), *run.usual_places(key)]
         for key in run.result.rows
         if key.bundle in names and (key.part == WHOLE or (choice.parts and key.part != OTHER))
         for tract in run.tract(key)
@@ -169,12 +169,18 @@ class _Run:
             like = replace(like, name=f"{key.name}_{STOPPED}", title=title, colour=colour)
             yield from _placed(like, self._file(name), self.move)
 
+    def usual_places(self, key: Key) -> Iterator[Structure]:
+        """The population's zones for what was not measured. They count in the margin's range."""
+        recorded = self.summary.get(USUAL_PLACES, {}) if key.part == WHOLE else {}
+        for part, stem in recorded.get(key.name, {}).items():
+            like = self._like(key._replace(part=part))
+            path = self.folder / "regions" / (re.sub(r"\W", "_", stem) + ".nii.gz")
+            if (laid := self._mask(path)).data.any():
+                yield replace(like, title=f"POPULATION zone: {like.title}", mask=laid)
+
     def lesion(self) -> Iterator[Structure]:
-        if LESION in self.result.files:
-            mask, affine = io.load_volume(self.folder / LESION)
-            laid = _on_grid(Volume(mask > 0, self.move @ affine), self.image.grid)
-            if laid.data.any():
-                yield Structure("lesion", "Lesion", _bytes(LESION_COLOUR), laid)
+        if LESION in self.result.files and (laid := self._mask(self.folder / LESION)).data.any():
+            yield Structure("lesion", "Lesion", _bytes(LESION_COLOUR), laid)
 
     def page(self) -> np.ndarray | None:
         if OVERVIEW not in self.result.files:
@@ -182,6 +188,10 @@ class _Run:
             return None
         with Image.open(self.folder / OVERVIEW) as overview:
             return draw_sheet(self.summary["first_page"], overview)
+
+    def _mask(self, path: Path) -> Volume:
+        mask, affine = io.load_volume(path)
+        return _on_grid(Volume(mask > 0, self.move @ affine), self.image.grid)
 
     def _file(self, stem: str) -> Path:
         return self.folder / (re.sub(r"\W", "_", stem) + self.suffix)

@@ -103,8 +103,8 @@ def _series(export: "Export", contents: "Contents") -> Iterator[tuple[str, Itera
     """The name of each series' folder, and its objects."""
     from dipy_xst.io.dicom import images, segmentation, streamlines
 
-    tracts = [each for group in contents.tracts for each in group]
-    every = [*tracts, *contents.lesions]
+    every = [*(each for group in contents.tracts for each in group), *contents.lesions]
+    tracts = [each for each in every if each.streamlines is not None]
     yield "burned_all", images.burned_in(export, "T1 with all tracts", every)
     yield "colour_all", images.in_colour(export, "T1 with all tracts, in colour", every)
     yield "segmentation", segmentation.segmentation(export, "Tracts as segments", every)

@@ -72,6 +72,7 @@ def test_a_bundle_out_of_view_is_named_and_does_not_spoil_the_others(several):
         ({"a_right": LOST}, True),
         ({"a_right": {"repeatability": 0.4}}, True),
         ({"a_left": LOST}, False),
+        ({"a_left": {"support": 0.1}}, False),
         ({"a_left": LOST, "a_right": LOST}, False),
     ],
 )
@@ -80,8 +81,17 @@ def test_the_side_that_is_often_small_is_no_fault_while_the_other_is_sound(
 ):
     search = several("right", **changes)
     assert (search.statuses["a"] != "unreliable") == excused
-    assert any("right tract a is small here" in note for note in search.notes) == excused
+    assert any("right tract a is small or faint here" in note for note in search.notes) == excused
     assert several(**changes).statuses["a"] == "unreliable"
+
+
+def test_a_tract_that_repeats_but_lacks_support_is_doubted_on_the_first_page(several):
+    search = several("right", a_right={"support": 0.1}, b_left={"support": 0.1})
+    page = answer(replace(search, drawings=replace(search.drawings, lesion=None)))
+    assert search.grades["a", "right", "whole"] == search.grades["b", "left", "whole"] == "poor"
+    assert ["little support" in entry.doubts for entry in page.entries] == [True, True, False]
+    assert any("small or absent" in note for note in search.notes)
+    assert search.statuses["b"] == "unreliable"
 
 
 def test_with_no_lesion_it_shows_what_was_found(several):
