@@ -27,7 +27,7 @@ from dipy_xst.bundles.grades import GRADES, NOT_FOUND
 from dipy_xst.bundles.names import label
 
 BUNDLES = built_in_bundles()
-TRACTS = [(bundle, side) for bundle in BUNDLES for side in SIDES]
+TRACTS = {f"{bundle}_{side}": (bundle, side) for bundle in BUNDLES for side in SIDES}
 SHAPE = {"dice": "Dice", "covered": "Covered, %", "outside": "Outside, %"}
 SHAPE |= {"too_far_mm": "Too far, mm", "ml": "Volume, ml"}
 PEER_SEEDS, PEER_STREAMLINES = 60_000, 2000
@@ -89,33 +89,35 @@ def peer_score(run: Run) -> dict:
     if not (folder / "fod.mif").exists():
         mrtrix(f"dwi2response dhollander {scan.format('wm.txt gm.txt csf.txt')}")
         mrtrix(f"dwi2fod msmt_csd {scan.format('wm.txt fod.mif csf.txt csf.mif')} -lmax 6,0")
-    for name, side in (each for each in TRACTS if not (folder / f"{label(*each)}.tck").exists()):
+    for tract, (name, side) in TRACTS.items():
+        if (folder / f"{tract}.tck").exists():
+            continue
         bundle, of = load_bundle(name), partial(region, name, side)
         wanted = [*(of(each) for each in (bundle.start, *bundle.through)), of(*bundle.ends)]
         rules = [f"-include {path}" for path in wanted]
         rules += [f"-exclude {of(each)}" for each in bundle.exclude]
         mrtrix(
-            f"tckgen fod.mif {label(name, side)}.tck -seed_image {of(*bundle.seed)} {mask} "
+            f"tckgen fod.mif {tract}.tck -seed_image {of(*bundle.seed)} {mask} "
             f"-seeds {PEER_SEEDS} -select {PEER_STREAMLINES} {' '.join(rules)}"
         )
     return scorer("brain").score(run.scan, folder)
 
 
 def shape_row(score: dict, bundles: Iterable[str] = BUNDLES) -> list[str]:
-    rows = [score[name] for b in bundles for side in SIDES if (name := label(b, side)) in score]
+    rows = [score[name] for name, (b, _) in TRACTS.items() if b in bundles and name in score]
     means = {key: np.mean([row[key] for row in rows]) for key in SHAPE}
     return [f"{mean:.{3 if key == 'dice' else 1}f}" for key, mean in means.items()]
 
 
 def loop_errors(score: dict) -> str:
-    errors = (score.get(label("optic", side), {}).get("loop_error_mm") for side in SIDES)
+    errors = (score.get(f"optic_{side}", {}).get("loop_error_mm") for side in SIDES)
     return ", ".join("–" if error is None else f"{error:+.1f}" for error in errors)
 
 
 def absent_rows(name: str, head: Head, run: Run) -> Iterator[list[str]]:
     """What is drawn of the fibres that a head lacks."""
     case = cases()[head.case] if isinstance(head.case, str) else head.case
-    keys = [(*t, "whole") for t in TRACTS if label(*t) in case.get("without", ())]
+    keys = [(*t, "whole") for name, t in TRACTS.items() if name in case.get("without", ())]
     for key in keys + [("cst", side, "face") for side in SIDES if side == case.get("no_face")]:
         row = run.result.rows[key]
         figures = (f"{row[each]:.2f}" for each in ("support", "repeatability"))
@@ -126,9 +128,9 @@ def absent_rows(name: str, head: Head, run: Run) -> Iterator[list[str]]:
 def print_grades(results: Iterable[tuple[Run, dict]]) -> None:
     """A tract that the head lacks has a Dice of 0."""
     tracts = [
-        (run.result.grades[*t, "whole"], run.result.rows[*t, "whole"], score.get(label(*t)))
+        (run.result.grades[*t, "whole"], run.result.rows[*t, "whole"], score.get(name))
         for run, score in results
-        for t in TRACTS
+        for name, t in TRACTS.items()
     ]
     words = [*GRADES, NOT_FOUND]
     ranks = np.array([words.index(grade) for grade, *_ in tracts])

@@ -49,7 +49,7 @@ class Evidence:
 def gather_evidence(prepared: PreparedScan, drawings: Drawings) -> Evidence:
     """Find the fibres of each voxel, the tissues and the central sulci."""
     mask, volume, template = prepared.mask, prepared.volume, prepared.template
-    abnormal = _abnormal(prepared, drawings)
+    abnormal = abnormal_tissue(prepared, drawings)
     rank = _anisotropy_rank(prepared, abnormal)
     fibres = deconvolve(prepared.scan, mask, (rank > 0) & (rank <= SINGLE_VOXELS))
     white = (rank > 0) & (rank <= max(WHITE_SHARE * rank.max(), 1))
@@ -63,7 +63,7 @@ def gather_evidence(prepared: PreparedScan, drawings: Drawings) -> Evidence:
     return Evidence(fibres, tissues, sulci)
 
 
-def _abnormal(prepared: PreparedScan, drawings: Drawings) -> np.ndarray:
+def abnormal_tissue(prepared: PreparedScan, drawings: Drawings) -> np.ndarray:
     """Every lesion and its oedema, drawn or found, with their rim."""
     grid, template = prepared.grid, prepared.template
     drawn = [

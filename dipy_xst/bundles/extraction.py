@@ -139,7 +139,7 @@ def extract_bundle(
     options : BundleOptions, optional
         Gives the method, the seeding and the bootstrap.
     trackers : sequence of Tracker, optional
-        From `make_trackers` for this scan and these options, to save making them again.
+        From `make_trackers` for these same inputs, to save making them again.
     evidence : Evidence, optional
         Likewise, from `gather_evidence`.
 
@@ -160,7 +160,7 @@ def extract_bundle(
     cleared = {name: masks[name] for name in bundle.landmarks if name not in own}
     regions = placed | without(cleared, core, prepared)
     exclude = [*drawings.exclude, *(regions[name] for name in bundle.exclude)]
-    trackers = trackers or make_trackers(prepared, options)
+    trackers = trackers or make_trackers(prepared, options, drawings)
     course, moved = Course(bundle, side, regions, template, frozenset(own)), dict[str, float]()
     if options.sampled:
         course, moved = scout(course, prepared, trackers[0], placed=placed, core=core)
@@ -185,7 +185,7 @@ def _single_pass(
     exclude: Sequence[Region],
     options: BundleOptions,
 ) -> Tract:
-    """One streamline along each fibre of each seed, with no strays removed."""
+    """One streamline along each fibre of each seed, with none weighed or removed."""
     bundle, grid, (tracker,) = course.bundle, prepared.grid, trackers
     seeds = seeds_in(course.joined(bundle.seed), grid, seeds_per_voxel(bundle, grid, options))
     rules: dict[str, Any] = {"include": required_regions(course), "exclude": exclude}

@@ -15,8 +15,8 @@ from dipy_xst.quality.findings import Finding
 MAX_TILT = 40.0  # degrees; those of a healthy brain lie about 20 from a definition's
 COVERED = 0.9
 MOSTLY = 0.75
-# For a whole tract. Sampling also seeds the cortex, and its random turns lose many paths.
-FEW_PER_SEED, FEW_PER_SAMPLED_SEED = 0.02, 0.003
+# For a whole tract. Sampling also seeds the cortex, loses many paths, and keeps only half.
+FEW_PER_SEED, FEW_PER_SAMPLED_SEED = 0.02, 0.0015
 SMALL_SHARE = 0.01  # of its tract, for a part
 UNEQUAL = 4.0  # times as many streamlines per seed on one side
 

@@ -29,7 +29,7 @@ class BundleOptions(CorrectionOptions):
         The brain. By default a mask is made.
     t1 : str or Path, optional
         An anatomical image for the backdrop. It is registered rigidly to the scan, and the
-        regions that were drawn on it move with it. It also shows the scan's distortion.
+        regions that were drawn on it move with it. It also shows the tissues and the distortion.
     register_t1 : bool
         False if the T1 and the regions are already aligned with the scan.
     drawn_on : {"scan", "t1"}, optional
@@ -51,7 +51,7 @@ class BundleOptions(CorrectionOptions):
     method, preset : str
         As in `dipy_xst.tracking.TrackingSettings.preset`.
     single_pass : bool
-        Track each seed once, and remove no strays. The preset "paper" always does so.
+        Track each seed once, and keep every path. The preset "paper" always does so.
     seeds_per_voxel : int, optional
         In the bundle's seed region. By default their number does not depend on the voxel size.
     bootstrap : int

@@ -10,6 +10,8 @@ from nibabel.streamlines import ArraySequence, Tractogram
 from dipy_xst.align import PreparedScan
 from dipy_xst.bundles.course import Course
 from dipy_xst.bundles.definition import OTHER
+from dipy_xst.bundles.drawings import Drawings
+from dipy_xst.bundles.evidence import abnormal_tissue
 from dipy_xst.bundles.options import BundleOptions
 from dipy_xst.bundles.weighing import groups_of, in_tissue
 from dipy_xst.core import Region, Volume
@@ -32,7 +34,9 @@ SHARPEST = 3.0
 ADDED_NOISE = 1.0  # of the scan's own
 
 
-def make_trackers(prepared: PreparedScan, options: BundleOptions) -> list[Tracker]:
+def make_trackers(
+    prepared: PreparedScan, options: BundleOptions, drawings: Drawings | None = None
+) -> list[Tracker]:
     """One tracker for a single pass; else one for each of two copies with opposite added noise.
 
     Pooled, the noise cancels to first order. Apart, the copies show how well a tract repeats.
@@ -57,7 +61,11 @@ def make_trackers(prepared: PreparedScan, options: BundleOptions) -> list[Tracke
     sigma = estimate_noise(data, scan.gtab, mask)
     if settings.interpolation == "quadratic_spline":
         # As much smoothing as gives finer voxels the width of those of SHARPEST mm.
-        data = sharpen(data, (((SHARPEST / scan.grid.voxel_size) ** 2 - 1) / 4).clip(0, 1))
+        sharp = sharpen(data, (((SHARPEST / scan.grid.voxel_size) ** 2 - 1) / 4).clip(0, 1))
+        # Water dilutes the fibres around a lesion, and without the blur they are lost in noise.
+        abnormal = abnormal_tissue(prepared, drawings or Drawings())
+        sharp[abnormal] = data[abnormal]
+        data = sharp
     signal, copy = data[mask], data.copy(order="K")
     noise = np.random.default_rng(options.random_seed).standard_normal(signal.shape, np.float32)
     noise *= ADDED_NOISE * sigma

@@ -55,7 +55,7 @@ def find_bundles(
     """
     threads = thread_count(options.nbr_threads)
     makers: list[Callable[[], Any]] = [
-        partial(make_trackers, prepared, options),
+        partial(make_trackers, prepared, options, drawings),
         partial(gather_evidence, prepared, drawings),
     ]
     trackers, evidence = ordered_map(operator.call, makers, threads)

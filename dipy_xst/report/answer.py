@@ -137,6 +137,9 @@ def _nearest(search: Search, near: list[Tract]) -> str:
         text = f"Nearest is {names[0]}, at {millimetres(margins[0])} mm."
     else:
         return "No bundle was found beside it, so no distance is known."
+    for tract, name in zip(near, names, strict=True):
+        if (gap := search.rows[tract.key()].get(USUAL_PLACE, math.nan)) <= margins[0]:
+            text += f" A part of {name} that was not measured may be at {millimetres(gap)} mm."
     unknown = [name for name, margin in zip(names, margins, strict=True) if math.isinf(margin)]
     return f"{text} The distance to {listed(unknown)} is unknown." if unknown else text
 
@@ -234,9 +237,9 @@ def _nearer(search: Search, tract: Tract) -> Iterator[str]:
     if stopped and row["lesion_min_mm"] > 0 and not is_interrupted(search, tract):
         passing = millimetres(row["lesion_min_mm"])
         yield f"fibres that stop at the lesion count here; the rest pass at {passing} mm"
-    if row.get(USUAL_PLACE, math.nan) <= min(low, NEAR):
-        places = listed([tract.bundle.regions[name].title for name in tract.usual_places()])
-        yield f"the range's low end is to the {places}, which is the population's"
+    places = [tract.bundle.regions[name].title for name in tract.usual_places()]
+    if places and row.get(USUAL_PLACE, math.nan) <= min(low, NEAR):
+        yield f"the range's low end is to the {listed(places)}, which is the population's"
     gaps = [each["lesion_min_mm"] for each in (row, other) if each and each["streamlines"]]
     if (gap := min(gaps, default=math.inf)) < min(low, NEAR):
         how = f"come within {millimetres(gap)} mm" if gap else "enter the lesion"

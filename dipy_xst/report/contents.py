@@ -76,7 +76,7 @@ class Contents:
         return [
             Outline(
                 f"{bundle.parts[part].title} in the population, not measured here",
-                self.styles[bundle.name][part].colour,
+                self.styles[bundle.name][WHOLE].colour,
                 region.as_volume(grid),
             )
             for part in tract.unmeasured

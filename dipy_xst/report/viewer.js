@@ -62,7 +62,7 @@ async function addLesion(viewer) {
 }
 
 async function addUsualPlaces(viewer) {
-  const overlay = await image(scene.usual.image, { colormap: "gray", cal_min: 0.5, cal_max: 1, opacity: 0.5 });
+  const overlay = await image(scene.usual.image, { colormap: "violet", cal_min: 0.5, cal_max: 1, opacity: 0.5 });
   viewer.addVolume(overlay);
   control("usual").addEventListener("change", ({ target }) => {
     viewer.setOpacity(viewer.getVolumeIndexByID(overlay.id), target.checked ? 0.5 : 0);

@@ -94,7 +94,7 @@ class BundlesScript(Script):
             The lesion's oedema, such as tumour.nii.gz:labels=2. By default it is the label that
             is named so or that surrounds the others, with the oedema that the scan shows.
         t1 : str, optional
-            An anatomical image, to show behind the tracts and to correct distortion by. It is
+            An anatomical image, which shows the cortex and the scan's distortion. It is
             aligned with the scan, and the regions that were drawn on it move with it.
         register_t1 : bool, optional
             Register the T1 rigidly to the scan. If False, leave the T1 and its regions where they

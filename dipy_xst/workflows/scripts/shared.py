@@ -67,7 +67,7 @@ method : str, optional
 preset : str, optional
     The tracking settings: default for the most accurate, or paper for those of the method's paper.
 single_pass : bool, optional
-    Track each seed once and keep stray streamlines, as --preset paper does. It is quicker, but
+    Track each seed once and keep every streamline, as --preset paper does. It is quicker, but
     repeats far less well, and gives no grades.
 seeds_per_voxel : int, optional
     The number of starting points in each voxel of a bundle's seed region. By default they are

@@ -94,6 +94,14 @@ def test_a_tract_that_repeats_but_lacks_support_is_doubted_on_the_first_page(sev
     assert search.statuses["b"] == "unreliable"
 
 
+@pytest.mark.parametrize(("gap", "is_told"), [(0.0, True), (90.0, False)])
+def test_the_lead_tells_of_a_populations_zone_that_is_nearer_than_every_margin(
+    several, gap, is_told
+):
+    lead = answer(several(b_left={"population_zone_mm": gap})).lead
+    assert ("left tract b that was not measured may be at" in lead) == is_told
+
+
 def test_with_no_lesion_it_shows_what_was_found(several):
     search = several(c_right=LOST)
     page = answer(replace(search, drawings=replace(search.drawings, lesion=None)))

@@ -4,12 +4,14 @@ import io
 import re
 import shutil
 import types
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from matplotlib.image import imread
 
 from dipy_xst.pipelines.bundles import BundleResult
+from dipy_xst.report.document import write_report
 
 FLAGS = [
     "--disable-quic",
@@ -124,6 +126,28 @@ def test_a_button_goes_to_each_nearest_point(viewer, finished):
         row = finished.search.rows["cst", side, "whole"]
         gap = np.linalg.norm(cursor - [row[f"nearest_{axis}_mm"] for axis in "xyz"])
         assert gap == pytest.approx(row["lesion_min_mm"] / 2, abs=1)
+
+
+def test_the_populations_zone_is_named_and_can_be_hidden(browser, search, tmp_path):
+    (bundle,) = search.bundles
+    bundle = replace(
+        bundle, parts=bundle.parts | {"leg": replace(bundle.parts["leg"], expected="strip")}
+    )
+    tracts = [replace(tract, bundle=bundle, support={"leg": 0.0}) for tract in search.tracts]
+    write_report(tmp_path / "report.html", replace(search, bundles=[bundle], tracts=tracts))
+    page = browser.page.context.browser.new_page(
+        offline=True, viewport={"width": 800, "height": 560}
+    )
+    page.goto((tmp_path / "report.html").as_uri())
+    assert "Leg was not measured in this patient" in page.locator("#bundles").inner_text()
+    page.locator("#viewer").scroll_into_view_if_needed()
+    page.wait_for_selector("#viewer[data-state=ready]", timeout=120_000)
+    page.get_by_label("Axial").check()
+    page.get_by_label("Movement").uncheck()
+    assert halves(page)["colour"][1] > 50
+    page.get_by_label("Leg in the population").uncheck()
+    assert halves(page)["colour"][1] < 10
+    page.close()
 
 
 @pytest.mark.parametrize("paper", ["A4", "Letter"])
