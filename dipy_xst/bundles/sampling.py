@@ -31,6 +31,7 @@ WHITE_FA = 0.15  # seeds at a lower FA seldom give a streamline
 SHORTEST_STEP = 0.5  # mm
 # Blur joins bundles that run side by side, so voxels of this many mm or more get none.
 SHARPEST = 3.0
+SHARP_SNR = (4.0, 10.0)  # of the weighted volumes: all of the blur is kept, and none for noise
 ADDED_NOISE = 1.0  # of the scan's own
 
 
@@ -60,12 +61,7 @@ def make_trackers(
     data = match_shells(data, scan.gtab)
     sigma = estimate_noise(data, scan.gtab, mask)
     if settings.interpolation == "quadratic_spline":
-        # As much smoothing as gives finer voxels the width of those of SHARPEST mm.
-        sharp = sharpen(data, (((SHARPEST / scan.grid.voxel_size) ** 2 - 1) / 4).clip(0, 1))
-        # Water dilutes the fibres around a lesion, and without the blur they are lost in noise.
-        abnormal = abnormal_tissue(prepared, drawings or Drawings())
-        sharp[abnormal] = data[abnormal]
-        data = sharp
+        data = _sharpened(data, sigma, prepared, drawings or Drawings())
     signal, copy = data[mask], data.copy(order="K")
     noise = np.random.default_rng(options.random_seed).standard_normal(signal.shape, np.float32)
     noise *= ADDED_NOISE * sigma
@@ -74,6 +70,20 @@ def make_trackers(
         copy[mask] = np.maximum(signal + sign * noise, 0)
         trackers.append(prepare(copy))
     return trackers
+
+
+def _sharpened(
+    data: np.ndarray, sigma: float, prepared: PreparedScan, drawings: Drawings
+) -> np.ndarray:
+    """Without the spline's blur, where the signal is strong enough to do without it."""
+    snr = np.median(prepared.signal[prepared.mask]) / max(sigma, 1e-12)
+    # Finer voxels are given the width of those of SHARPEST mm.
+    smoothing = ((SHARPEST / prepared.grid.voxel_size) ** 2 - 1) / 4
+    sharp = sharpen(data, smoothing.clip(np.interp(snr, SHARP_SNR, (1, 0)), 1))
+    # Water dilutes the fibres around a lesion.
+    abnormal = abnormal_tissue(prepared, drawings)
+    sharp[abnormal] = data[abnormal]
+    return sharp
 
 
 @dataclass

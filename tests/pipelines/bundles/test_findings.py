@@ -79,7 +79,7 @@ def test_a_scan_that_stops_below_the_vertex(search, slices, status):
         (("right", "leg"), {"streamlines": 19}, "caution", "Very few streamlines reach the right"),
         (("right", "leg"), {"share": 0.009}, "caution", "Very few streamlines reach the right leg"),
         (("right", "whole"), {"streamlines": 19}, "unreliable", "tract was not found"),
-        (("right", "whole"), {"per_seed": 0.0029}, "unreliable", "tract was not found"),
+        (("right", "whole"), {"per_seed": 0.0014}, "unreliable", "tract was not found"),
         (("left", "whole"), {"per_seed": 0.01}, "caution", "left corticospinal tract has far"),
         (("left", "whole"), {"repeatability": 0.5}, "unreliable", "tract repeats poorly"),
         (("left", "hand"), {"repeatability": 0.5}, "caution", "left hand zone repeat poorly"),
