@@ -3,7 +3,7 @@
     python benchmarks/truth.py FOLDER [--sets tuned unseen peer tumours] [ITS OPTIONS]
 
 Each head is made, run with its T1 and scored. The heads and runs are left in FOLDER, and those
-that are there are not made again. No constant was chosen on the unseen heads or the tumours.
+that are there are not made again. No constant was chosen on the unseen heads.
 """
 
 import argparse
