@@ -1,6 +1,6 @@
 """The bundles of a simulated brain whose fibres are known, beside MRtrix's.
 
-    python benchmarks/truth.py FOLDER [--sets tuned unseen peer tumours] [ITS OPTIONS]
+    python benchmarks/truth.py FOLDER [--sets tuned unseen peer] [ITS OPTIONS]
 
 Each head is made, run with its T1 and scored. The heads and runs are left in FOLDER, and those
 that are there are not made again. No constant was chosen on the unseen heads.
@@ -13,11 +13,11 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import nibabel as nib
 import numpy as np
 from common import DATA, print_table, scorer
+from heads import Head
 from rescans import SIDES, Run
 from scipy.stats import spearmanr
 from tumours import run_once
@@ -31,12 +31,6 @@ TRACTS = {f"{bundle}_{side}": (bundle, side) for bundle in BUNDLES for side in S
 SHAPE = {"dice": "Dice", "covered": "Covered, %", "outside": "Outside, %"}
 SHAPE |= {"too_far_mm": "Too far, mm", "ml": "Volume, ml"}
 PEER_SEEDS, PEER_STREAMLINES = 60_000, 2000
-
-
-class Head(NamedTuple):
-    case: str | dict
-    protocol: str
-    seed: int
 
 
 TUNED = {
@@ -60,8 +54,7 @@ def cases() -> dict[str, dict]:
 def scored(folder: Path, options: list[str], name: str, head: Head) -> tuple[Run, dict]:
     """A head's run, and the score of each true bundle."""
     run = Run(folder / name.replace(" ", "_"), "bundles")
-    if not (run.scan / "truth.npz").exists():
-        scorer("brain").make(head.case, run.scan, head.protocol, head.seed)
+    head.make(run.scan)
     if (lesion := run.scan / "lesion.nii.gz").exists():
         options = [*options, "--lesion", f"{lesion}@t1"]
     run_once(run, "--t1", str(run.scan / "t1.nii.gz"), "--nbr_threads", "1", *options)
@@ -150,20 +143,18 @@ def print_grades(results: Iterable[tuple[Run, dict]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument("folder", type=Path)
-    every = ["tuned", "unseen", "peer", "tumours"]
+    every = ["tuned", "unseen", "peer"]
     parser.add_argument("--sets", nargs="+", choices=every, default=every)
     given, options = parser.parse_known_args()
     scorer()  # exits if the scans are absent
-    grown = [(seed, name) for seed, (name, case) in enumerate(cases().items()) if "tumour" in case]
     sets = {"tuned": TUNED, "unseen": UNSEEN, "peer": {"healthy": TUNED["healthy"]}}
-    sets["tumours"] = {name: Head(name, "clinical", seed) for seed, name in grown}
     heads = {
         name: head for each in every if each in given.sets for name, head in sets[each].items()
     }
     with ProcessPoolExecutor(2) as pool:
         found = pool.map(partial(scored, given.folder.resolve(), options), heads, heads.values())
         results = dict(zip(heads, found, strict=True))
-    scores = {name: score for name, (_, score) in results.items() if name not in sets["tumours"]}
+    scores = {name: score for name, (_, score) in results.items()}
     sound = list(scores)
     if "peer" in given.sets:
         scores["healthy, MRtrix"] = peer_score(results["healthy"][0])
@@ -183,9 +174,6 @@ def main() -> None:
         if title in given.sets and title != "peer":
             print(f"\nThe grades of the set “{title}”:")
             print_grades(results[name] for name in own)
-    if "tumours" in given.sets:
-        margins = scorer("brain").margins([results[name][1] for name in sets["tumours"]])
-        print_table(list(margins), [margins.values()])
 
 
 if __name__ == "__main__":

@@ -60,7 +60,16 @@ foreach name : shared
 endforeach
 
 inputs = {}
-foreach name : ['assembly', 'drawing', 'lobes', 'lookup', 'resampling', 'smoothing', 'traversal']
+foreach name : [
+  'assembly',
+  'drawing',
+  'lobes',
+  'lookup',
+  'nearness',
+  'resampling',
+  'smoothing',
+  'traversal',
+]
   inputs += {name: [fs.copyfile(name + '.py')]}
 endforeach
 foreach model : models

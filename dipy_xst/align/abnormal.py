@@ -15,7 +15,8 @@ WHITE = 0.8  # of the template's contrast
 THIN = 3.0  # mm: a layer up to twice as thick is a sulcus, or the wall of a ventricle
 THICK = 5.0  # mm: the radius of a ball that fits in a mass, and nowhere in a healthy brain
 OEDEMA_REACH = 25.0  # mm from the lesion
-LEAST_MASS, LEAST_MIDLINE_MASS = 2000.0, 8000.0  # mm³
+OEDEMA_MD = (1.15, 2.6)  # times the brain's diffusivity; what is wetter is fluid
+LEAST_OEDEMA, LEAST_MASS, LEAST_MIDLINE_MASS = 250.0, 2000.0, 8000.0  # mm³
 
 
 class Abnormal(NamedTuple):
@@ -41,10 +42,19 @@ def find_abnormal(core: np.ndarray, oedema: np.ndarray, anatomy: Anatomy) -> Abn
 
 
 def oedema_around(core: np.ndarray, anatomy: Anatomy) -> np.ndarray:
-    """The voxels of raised diffusivity that adjoin a lesion's `core`."""
-    near = _distance(core, anatomy) <= OEDEMA_REACH
-    solid = _opened((_wet(anatomy) & near) | core, THIN, anatomy)
-    return ndimage.binary_propagation(core, mask=solid | core) & ~core
+    """The voxels of raised diffusivity in the white matter that touches a lesion's `core`.
+
+    A sulcus and its banks can be as wet. So some of it must be thick, lie deep in the white matter,
+    and be wetter than the other hemisphere.
+    """
+    ratio, expected = anatomy.md / np.median(anatomy.md[anatomy.mask]), _expected(anatomy)
+    damp = (ratio > OEDEMA_MD[0]) & (ratio < OEDEMA_MD[1]) & (expected > GREY)
+    damp &= _distance(core, anatomy) <= OEDEMA_REACH
+    wetness = anatomy.wetness.data
+    sure = damp & (expected > WHITE) & (wetness - _other_side(wetness, anatomy) > WET)
+    sure, damp = (_opened(each | core, THIN, anatomy) & ~core for each in (sure, damp))
+    found = ndimage.binary_propagation(_large(sure, anatomy, LEAST_OEDEMA), mask=damp)
+    return ndimage.binary_propagation(ndimage.binary_dilation(core) & found, mask=found)
 
 
 def find_masses(anatomy: Anatomy) -> np.ndarray:
@@ -53,9 +63,7 @@ def find_masses(anatomy: Anatomy) -> np.ndarray:
     It is too wet, or it lacks the fibres of the other side. So a small lesion is not found, nor
     one in the grey matter that has the brain's own diffusivity.
     """
-    expected = np.zeros(anatomy.grid.shape, np.float32)
-    expected[anatomy.mask] = anatomy.template.sample(anatomy.volume(anatomy.mask).points())
-    strength = _fibre_strength(anatomy)
+    expected, strength = _expected(anatomy), _fibre_strength(anatomy)
     lost = (strength < LOST * _other_side(strength, anatomy)) & (expected > WHITE)
     abnormal = ndimage.binary_fill_holes(_wet(anatomy) | lost)
     solid = _opened(abnormal & (expected > 0.8 * GREY), THICK, anatomy)
@@ -75,6 +83,13 @@ def core_of(masses: np.ndarray, anatomy: Anatomy) -> np.ndarray:
     normal = np.median(_other_side(strength, anatomy)[masses])
     bare = ndimage.binary_fill_holes(masses & (strength < BARE * normal))
     return _large(_opened(bare, THICK, anatomy), anatomy)
+
+
+def _expected(anatomy: Anatomy) -> np.ndarray:
+    """The template's contrast in each voxel of the brain."""
+    expected = np.zeros(anatomy.grid.shape, np.float32)
+    expected[anatomy.mask] = anatomy.template.sample(anatomy.volume(anatomy.mask).points())
+    return expected
 
 
 def _wet(anatomy: Anatomy) -> np.ndarray:

@@ -13,7 +13,8 @@ from dipy_xst.core.segments import Segments, Streamlines, segment_batches
 from dipy_xst.core.visits import as_volume
 
 SURFACE_SPACING_MM = 0.25
-NEARNESS_SPACING_MM = 1.0  # where only a yes or a no is wanted
+NEARNESS_SPACING_MM = 1.0  # where a few tenths of a mm do not matter
+ROUGH_CELL_MM = 4.0
 PATH_SPACING_MM = 0.1
 SEARCH_CELLS_MM = (4.0, 2.0, 1.0, 0.5, 0.25)  # each pass discards what cannot be the nearest part
 
@@ -40,6 +41,39 @@ class LesionDistance:
     n_inside: int
     tract_point: np.ndarray
     lesion_point: np.ndarray
+
+
+class Wall:
+    """A lesion's surface, for the distances of many points to it. They are good to 0.3 mm."""
+
+    def __init__(self, lesion: Volume) -> None:
+        self.lesion = lesion.cropped()
+        points, self._coverage = surface_points(*self.lesion, spacing=NEARNESS_SPACING_MM)
+        self.points = np.unique(points.round(3), axis=0)
+        self._tree = KDTree(self.points)
+        _, kept = np.unique(np.floor(self.points / ROUGH_CELL_MM), axis=0, return_index=True)
+        self._rough = KDTree(self.points[kept])
+
+    def nearest(self, points: np.ndarray, spare: float = 0.0) -> tuple[np.ndarray, ...]:
+        """The indices, distances and points of the wall for those of `points` that are nearest.
+
+        They include all within `spare` mm of the least distance, which is 0 inside the lesion.
+        """
+        inside = self.lesion.nearest(points) > 0
+        rough = self._rough.query(points)[0] * ~inside
+        near = np.flatnonzero(rough <= rough.min() + spare + ROUGH_CELL_MM * np.sqrt(3))
+        gaps, index = self._tree.query(points[near])
+        gaps = np.sqrt(np.maximum(gaps**2 - self._coverage**2 / 3, 0)) * ~inside[near]
+        return near, gaps, self.points[index]
+
+    def gap_to(self, mask: Volume) -> float:
+        """From wall to wall; 0 if they overlap, and NaN if `mask` is empty."""
+        if not mask.data.any():
+            return np.nan
+        if mask.nearest(self.points).any():
+            return 0.0
+        own = surface_points(*mask.cropped(), spacing=NEARNESS_SPACING_MM)[0]
+        return float(self.nearest(own)[1].min())
 
 
 def lesion_distance(

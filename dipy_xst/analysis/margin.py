@@ -1,32 +1,65 @@
-"""A tract's margin to a lesion, as a figure and a range that no single streamline can set."""
+"""A margin to a lesion, and the range in which the true gap lies."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dipy_xst.analysis.lesion import nearest_distances
-from dipy_xst.core import VolumeLike
+from dipy_xst.analysis.extent import FAINTEST, SETBACK, Extent
+from dipy_xst.analysis.lesion import Wall, nearest_distances
+from dipy_xst.core import Region, VolumeLike
 from dipy_xst.core.segments import Streamlines
 
-NEAR_RANK, FAR_RANK = 3, 20  # of the streamlines that give the figure, and the range's far end
+FAR_SETBACKS = 4  # times the figure's, for the range's far end
+HIDDEN, MOST_HIDDEN = 0.25, 1.5  # of the oedema in the gap, which may hold fibres; and in mm
+NEAR_RANK, FAR_RANK = 3, 20  # of the streamlines that give `lesion_margin` its figure and far end
 SHIFT = 1.5  # mm by which a tract's edge moves between scans, however fine their voxels
 
 
 class Margin(NamedTuple):
-    """In mm: the figure, and the range in which another scan's figure is expected."""
+    """In mm: a figure, and the two ends of its range."""
 
     figure: float
     low: float
     high: float
 
 
+class Approach(NamedTuple):
+    """A margin, and its two ends in world mm: on the lesion's wall, and at the bundle's edge."""
+
+    margin: Margin
+    wall: np.ndarray
+    edge: np.ndarray
+
+
+def approach(
+    extent: Extent, wall: Wall, allowance: float, oedema: Region | None = None
+) -> Approach:
+    """Where a bundle, whose `extent` is not empty, comes nearest to a lesion.
+
+    The range runs from the nearest cell that may be the bundle's to the nearest that surely is.
+    Both ends move out by the `allowance` in mm, and the near one by what `oedema` may hide.
+    """
+    near, gaps, ends = wall.nearest(extent.points, FAR_SETBACKS * SETBACK * FAINTEST**2)
+    points, setbacks = extent.points[near], extent.setbacks[near]
+    best, first = np.argmin(gaps + setbacks), np.argmin(gaps)
+    figure, hidden = gaps[best] + setbacks[best], 0.0
+    if oedema:
+        (length,) = oedema.length_inside([np.array([points[first], ends[first]])])
+        hidden = min(HIDDEN * length, MOST_HIDDEN)
+    low = max(gaps[first] - allowance - hidden, 0)
+    high = np.min(gaps + FAR_SETBACKS * setbacks) + allowance
+    outwards = (points[best] - ends[best]) * (-1 if wall.lesion.nearest(points[best]) else 1)
+    edge = ends[best] + figure * outwards / max(np.linalg.norm(outwards), 1e-9)
+    return Approach(Margin(float(figure), float(low), float(high)), ends[best], edge)
+
+
 def lesion_margin(
     streamlines: Streamlines, lesion: VolumeLike, *, voxel_size: float, fringe: Streamlines = ()
 ) -> Margin:
-    """Measure a margin from the third nearest streamline, and give it a range.
+    """Measure the distance to the third nearest of any streamlines, and give it a range.
 
-    The range is wide where the tract's edge is sparse. It tells how far the figure moves between
-    scans, and not where fibres run that no scan shows.
+    The range tells how far that distance moves between scans, and not where the true fibres lie.
+    For that, take the margin from `dipy_xst.bundles.find_bundles`, which knows the scan.
 
     Parameters
     ----------

@@ -34,6 +34,11 @@ class Part:
     behind: str = ""
     expected: str = ""
 
+    @property
+    def is_elusive(self) -> bool:
+        """Whether scans often do not show it, so that it is measured only where it is good."""
+        return bool(self.turns or self.expected)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Trim:

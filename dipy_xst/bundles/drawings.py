@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from dipy_xst.align import PreparedScan
 from dipy_xst.bundles.definition import Bundle
 from dipy_xst.bundles.names import label
 from dipy_xst.core import Grid, Region, Volume
@@ -77,6 +78,13 @@ class Drawings:
         return {
             key[2]: each for key, each in self.regions.items() if key[:2] == (bundle.name, side)
         }
+
+    def all_oedema(self, prepared: PreparedScan) -> Region | None:
+        """What was drawn, and what the scan shows beside the lesion; None if there is neither."""
+        regions, found = [self.oedema] if self.oedema else [], prepared.template.oedema
+        if found is not None and found.any():
+            regions.append(Region.of(prepared.volume(found)))
+        return Region.union(regions) if regions else None
 
     @cached_property
     def core(self) -> Volume | None:

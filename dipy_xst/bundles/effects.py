@@ -1,6 +1,6 @@
 """What a lesion has done to each part of a tract, against the other side."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from dipy_xst.align import PreparedScan, TemplateMap
 from dipy_xst.bundles.definition import WHOLE
 from dipy_xst.bundles.drawings import Drawings
 from dipy_xst.bundles.extraction import Tract
+from dipy_xst.bundles.grades import FEW_STREAMLINES
 from dipy_xst.bundles.stumps import find_stumps
 from dipy_xst.core import Region, Volume
 from dipy_xst.tracking import Tracker
@@ -17,10 +18,11 @@ from dipy_xst.tracking import Tracker
 MOST_LINES = 500  # of a part, for its shares
 CROSSING = 3.0  # mm inside a region, for a streamline to run through it
 WALL = 1.5  # mm of a core's surface, which the streamlines beside it graze
-FEW_STREAMLINES = 20
 
 DISPLACED, IN_OEDEMA, IN_LESION = "displaced", "in oedema", "in the lesion"
 PARTLY_INTERRUPTED, INTERRUPTED = "partly interrupted", "interrupted"
+TOUCHING, PERHAPS_TOUCHING = "touches the lesion", "may touch the lesion"
+CONTACT = (INTERRUPTED, PARTLY_INTERRUPTED, IN_LESION, TOUCHING, PERHAPS_TOUCHING)
 LEAST_DISPLACEMENT = 2.0  # mm
 NOTABLE = 0.1  # of a part's streamlines
 IN_THE_WAY = 0.2  # of the other side's streamlines, once they are laid on this side
@@ -37,14 +39,13 @@ def with_effects(
     expected = {part: _expected(twin, part, template) for part in parts}
     stopped = find_stumps(tract, expected, core, prepared, tracker)
     inside, effects = _beneath_wall(core), {}
-    oedema = [drawings.oedema] if drawings.oedema else []
-    oedema += [] if template.oedema is None else [Region.of(prepared.volume(template.oedema))]
+    oedema = drawings.all_oedema(prepared)
     for part in parts:
         lines = _some(tract.parts[part].streamlines)
         usual = twin.per_seed[part] if twin and len(twin.parts[part]) >= FEW_STREAMLINES else 0
         effects[part] = {
             "displaced_mm": _displacement(lines, template),
-            "oedema_share": max((_share(lines, region) for region in oedema), default=0.0),
+            "oedema_share": _share(lines, oedema) if oedema else 0.0,
             "core_share": _share(lines, inside),
             "expected_core_share": _share(expected[part], inside),
             "of_other_side": tract.per_seed[part] / usual if usual else np.nan,
@@ -67,10 +68,27 @@ def effects_of(row: Mapping[str, float]) -> list[str]:
     holds = {
         PARTLY_INTERRUPTED: stopped and in_the_way and avoided and not row["of_other_side"] > 1,
         IN_LESION: row["core_share"] >= NOTABLE,
+        TOUCHING: row.get("margin_mm", row.get("lesion_min_mm")) == 0,
+        PERHAPS_TOUCHING: row.get("margin_low_mm") == 0,
         DISPLACED: row["displaced_mm"] >= LEAST_DISPLACEMENT,
         IN_OEDEMA: row["oedema_share"] >= NOTABLE,
     }
-    return [word for word, is_so in holds.items() if is_so]
+    return _in_order({word for word, is_so in holds.items() if is_so})
+
+
+def joint_effects(whole: Mapping[str, float], parts: Iterable[Mapping[str, float]]) -> list[str]:
+    """The words for a whole tract. What has befallen one of its parts has befallen it."""
+    if (own := effects_of(whole)) == [INTERRUPTED]:
+        return own
+    words = {PARTLY_INTERRUPTED if w == INTERRUPTED else w for p in parts for w in effects_of(p)}
+    return _in_order({*own, *words})
+
+
+def _in_order(words: set[str]) -> list[str]:
+    """A touch goes without saying beside anything graver."""
+    contact = [word for word in CONTACT if word in words]
+    contact[1:] = [word for word in contact[1:] if word not in (TOUCHING, PERHAPS_TOUCHING)]
+    return contact + [word for word in (DISPLACED, IN_OEDEMA) if word in words]
 
 
 def _expected(twin: Tract | None, part: str, template: TemplateMap) -> list[np.ndarray]:

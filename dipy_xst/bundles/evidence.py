@@ -13,13 +13,14 @@ from dipy_xst.bundles.drawings import Drawings
 from dipy_xst.core import Region
 from dipy_xst.core.blurring import blur
 from dipy_xst.reconst.deconvolution import FibreWeights, deconvolve
-from dipy_xst.segment.tissues import Tissues, find_tissues
+from dipy_xst.segment.tissues import FLUID_MD, Tissues, find_tissues
 
 SINGLE_VOXELS = 500  # the most anisotropic, which show the signal of one fibre
 WHITE_SHARE = 0.3  # of the tissue, with the highest FA: its median fibre has a strength of 1
 DEEP = 6.0  # mm inside the mask, clear of the noise at its edge
 TISSUE_MD = (0.5, 1.3)  # of the brain's median
 RIM = 4.0  # mm around abnormal tissue, in which it fades out
+RIM_MD = 1.5  # times the brain's median diffusivity: a wetter voxel of the rim is part fluid
 MOST_GAIN = 4.0
 
 
@@ -64,16 +65,21 @@ def gather_evidence(prepared: PreparedScan, drawings: Drawings) -> Evidence:
 
 
 def abnormal_tissue(prepared: PreparedScan, drawings: Drawings) -> np.ndarray:
-    """Every lesion and its oedema, drawn or found, with their rim."""
+    """Every lesion and its oedema, drawn or found, with their rim.
+
+    Fibres may run anywhere in it, so it leaves out a fissure that lies in the rim or the outline.
+    """
     grid, template = prepared.grid, prepared.template
-    drawn = [
-        Region.of(each).touched_on(grid) for each in (drawings.lesion, drawings.oedema) if each
-    ]
-    found = [each for each in (template.oedema, template.undrawn) if each is not None]
-    voxels = np.any([np.zeros(grid.shape, bool), *drawn, *found], axis=0)
-    if not voxels.any():
+    lesion, oedema = (
+        Region.of(each).touched_on(grid) if each else np.zeros(grid.shape, bool)
+        for each in (drawings.lesion, drawings.all_oedema(prepared))
+    )
+    sure = oedema if template.undrawn is None else oedema | template.undrawn
+    if not (voxels := sure | lesion).any():
         return voxels
-    return ndimage.distance_transform_edt(~voxels, grid.voxel_size) <= RIM
+    rim = ndimage.distance_transform_edt(~voxels, grid.voxel_size) <= RIM
+    wetness = prepared.md / np.median(prepared.md[prepared.mask])
+    return sure | (lesion & (wetness < FLUID_MD)) | (rim & (wetness < RIM_MD))
 
 
 def _anisotropy_rank(prepared: PreparedScan, abnormal: np.ndarray) -> np.ndarray:

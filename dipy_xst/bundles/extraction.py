@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from nibabel.streamlines import Tractogram
 
 from dipy_xst.align import PreparedScan
 from dipy_xst.analysis import density_map, split_by_target
+from dipy_xst.analysis.extent import Extent
 from dipy_xst.analysis.selection import subset
 from dipy_xst.bundles.course import Course
 from dipy_xst.bundles.definition import OTHER, WHOLE, Bundle
@@ -19,7 +21,7 @@ from dipy_xst.bundles.grades import GOOD, grade_of, repeatability, support
 from dipy_xst.bundles.names import Key
 from dipy_xst.bundles.options import BundleOptions
 from dipy_xst.bundles.sampling import Sample, draw_sample, make_trackers, required_regions
-from dipy_xst.bundles.scouting import scout, without
+from dipy_xst.bundles.scouting import bare_core, scout, without
 from dipy_xst.bundles.shapes import place_shapes
 from dipy_xst.bundles.weighing import weigh
 from dipy_xst.core import Grid, Region
@@ -28,6 +30,8 @@ from dipy_xst.tracking import DiscardReason, Tracker, bootstrap, seeds_in
 logger = logging.getLogger(__name__)
 
 DEFAULT_OPTIONS, NO_DRAWINGS = BundleOptions(), Drawings()
+BELONGING = {"kept": 1.0, "fringe": 0.1, "stopped": 0.03, "other": 0.003}  # a streamline's weight
+UNSEEN = 50  # streamlines added to a part's number, so that a handful never make a dense edge
 
 
 @dataclass(frozen=True, repr=False)
@@ -101,14 +105,27 @@ class Tract:
         return [
             name
             for name, part in self.bundle.parts.items()
-            if (part.turns or part.expected)
+            if part.is_elusive
             and grade_of(self.marks(name) | {"streamlines": len(self.parts[name])}) != GOOD
         ]
 
-    def usual_places(self, part: str = WHOLE) -> dict[str, Region]:
-        """By its name, the population's zone for each `unmeasured` part of the whole, or of one."""
-        parts = (self.bundle.parts[name] for name in self.unmeasured if part in (WHOLE, name))
-        return {each.expected: self.regions[each.expected] for each in parts if each.expected}
+    @property
+    def usual_places(self) -> dict[str, str]:
+        """For each `unmeasured` part that has one, the name of its zone in the population."""
+        zones = {name: self.bundle.parts[name].expected for name in self.unmeasured}
+        return {name: zone for name, zone in zones.items() if zone}
+
+    @cached_property
+    def extents(self) -> dict[str, Extent]:
+        """For the whole and each part, all its streamlines by how likely they are to belong."""
+        found = {}
+        for part, fringe in self.fringe.items():
+            kinds = {"kept": self.parts[part], "fringe": fringe, "stopped": self.stopped.get(part)}
+            kinds["other"] = self.parts.get(OTHER) if part == WHOLE else None
+            total = len(self.parts[part]) + UNSEEN
+            own = [(lines, BELONGING[kind] / total) for kind, lines in kinds.items() if lines]
+            found[part] = Extent.union([Extent.of(lines.streamlines, w) for lines, w in own])
+        return found
 
 
 def seeds_per_voxel(bundle: Bundle, grid: Grid, options: BundleOptions) -> int:
@@ -155,7 +172,7 @@ def extract_bundle(
     masks = place_shapes(shapes, sign, template, prepared.mask, prepared.grid, evidence.sulci)
     own = drawings.regions_of(bundle, side)
     placed = {name: Region.of(prepared.volume(mask)) for name, mask in masks.items()} | own
-    core = Region.of(drawings.core) if drawings.core else None
+    core = bare_core(drawings.core, prepared)
     # What a bundle must avoid, it must avoid in a lesion too.
     cleared = {name: masks[name] for name in bundle.landmarks if name not in own}
     regions = placed | without(cleared, core, prepared)

@@ -1,97 +1,121 @@
-"""Reasons to doubt one bundle, in words for the person who reads it."""
+"""The rules by which a bundle is doubted. A doubt that can be put in mm is in its range instead."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
+from dipy_xst.align.template_map import SIDES
 from dipy_xst.bundles.definition import OTHER, WHOLE, Bundle
-from dipy_xst.bundles.effects import FEW_STREAMLINES, INTERRUPTED, PARTLY_INTERRUPTED, effects_of
-from dipy_xst.bundles.grades import LEAST_IN_VIEW, POOR, grade_of, is_covered, is_unsupported
+from dipy_xst.bundles.effects import INTERRUPTED, effects_of
+from dipy_xst.bundles.faults import Doubt, Fault
+from dipy_xst.bundles.grades import (
+    FEW_STREAMLINES,
+    LEAST_IN_VIEW,
+    POOR,
+    grade_of,
+    is_covered,
+    is_found,
+    is_sparse,
+    is_unsupported,
+    is_weak,
+)
 from dipy_xst.bundles.measures import Row
-from dipy_xst.bundles.names import Key, label
-from dipy_xst.bundles.placement import LESION_REACH, Placement
-from dipy_xst.bundles.stumps import STOP_DISTANCE
-from dipy_xst.bundles.wording import inline
-from dipy_xst.quality.findings import Finding
+from dipy_xst.bundles.names import Key
+from dipy_xst.bundles.placement import Placement
+from dipy_xst.bundles.wording import inline, listed
 
 MAX_TILT = 40.0  # degrees; those of a healthy brain lie about 20 from a definition's
 COVERED = 0.9
 MOSTLY = 0.75
-# For a whole tract. Sampling also seeds the cortex, loses many paths, and keeps only half.
-FEW_PER_SEED, FEW_PER_SAMPLED_SEED = 0.02, 0.0015
-SMALL_SHARE = 0.01  # of its tract, for a part
 UNEQUAL = 4.0  # times as many streamlines per seed on one side
+NEAR = 20.0  # mm from a lesion, beyond which a tract does not bear on the operation
+CLOSE = 5.0  # mm from a lesion, within which what is traced thinly needs a word
 
 
-def is_sparse(part: Row) -> bool:
-    """Whether a part's streamlines are too few to show where its fibres run."""
-    return part["streamlines"] < FEW_STREAMLINES or part["share"] < SMALL_SHARE
+def region_doubts(placement: Placement, found_head: bool) -> Iterator[Doubt]:
+    """About one region of one tract."""
+    tract, name, title = placement.tract, placement.name, placement.shape.title
+    doubt, own = partial(Doubt, bundle=tract.bundle, side=tract.side), name in tract.replaced
+    # A lesion turns the fibres beside it.
+    if placement.tilt > MAX_TILT and not placement.by_lesion:
+        yield doubt(Fault.TILTED, detail=title, serious=True)
+    if found_head and not own:
+        if (share := placement.coverage) < COVERED:
+            yield doubt(Fault.CUT_OFF, detail=title, serious=share < LEAST_IN_VIEW)
+        # An end may well reach beyond the cortex.
+        is_deep = name in (tract.bundle.start, *tract.bundle.through)
+        if is_deep and (share := placement.in_mask) < MOSTLY:
+            yield doubt(Fault.MASKED, detail=title, serious=share < LEAST_IN_VIEW)
+    if placement.wrong_side > MOSTLY:
+        yield doubt(Fault.WRONG_SIDE, detail=title, serious=True)
+    if distance := tract.moved.get(name):
+        detail = f"{'your ' * own}{title}, by {distance:.0f} mm"
+        yield doubt(Fault.MOVED, detail=detail, serious=own)
 
 
-def is_weak(part: Row) -> bool:
-    """Whether a part is too sparse, or graded too low, to be planned on."""
-    return is_sparse(part) or grade_of(part) == POOR
+def tract_doubts(
+    bundle: Bundle, rows: Mapping[Key, Row], lesion_side: str | None
+) -> Iterator[Doubt]:
+    """About the streamlines of one bundle."""
+    yields, excused = {}, size_note(bundle, rows) and bundle.smaller_side
+    for side in bundle.sides:
+        whole, doubt = rows[Key(bundle.name, side, WHOLE)], partial(Doubt, bundle=bundle, side=side)
+        if INTERRUPTED in effects_of(whole):
+            yield doubt(Fault.INTERRUPTED, serious=True)
+            continue
+        for name, part in bundle.parts.items():
+            if INTERRUPTED in effects_of(rows[Key(bundle.name, side, name)]):
+                yield doubt(Fault.INTERRUPTED, detail=inline(part.title))
+        if strays_reach(whole, rows.get(Key(bundle.name, side, OTHER), {})):
+            yield doubt(Fault.STRAYS)
+        if side == excused:
+            continue
+        if is_found(whole):
+            yields[side] = whole["per_seed"]
+        if fault := _failure(whole):
+            is_far = {side, lesion_side} == set(SIDES) and not least_distance(whole) <= NEAR
+            yield doubt(Fault.FAR_SIDE if is_far else fault, serious=True)
+            continue
+        for name in weak_parts(bundle, side, rows):
+            yield doubt(Fault.WEAK, detail=inline(bundle.parts[name].title))
+    if len(yields) == 2 and max(yields.values()) > UNEQUAL * min(yields.values()):
+        side = min(yields, key=yields.__getitem__)
+        if not least_distance(rows[Key(bundle.name, side, WHOLE)]) > CLOSE:
+            yield Doubt(Fault.UNEQUAL, bundle, side)
 
 
-def region_findings(placements: Sequence[Placement], found_head: bool) -> Iterator[Finding]:
-    """Doubts about the regions of one bundle."""
-    bundle = placements[0].tract.bundle
-
-    def regions(chosen: Sequence[Placement]) -> str:
-        return _listed([(p.shape.title, p.tract.side) for p in chosen], "region")
-
-    # A lesion turns the fibres beside it, and has a warning of its own.
-    if tilted := [p for p in placements if p.tilt > MAX_TILT and not p.by_lesion]:
-        yield Finding(
-            f"The fibres in the {regions(tilted)} do not run as those of the {bundle.spoken('')} "
-            "should. The region is misplaced, the tract is displaced, or the gradient table is "
-            "wrong.",
-            serious=True,
-        )
-    cut = [p for p in placements if p.coverage < COVERED and p.name not in p.tract.replaced]
-    if cut and found_head:
-        least = min(p.coverage for p in cut)
-        yield Finding(
-            f"The scan does not cover the whole {bundle.spoken('')}: it cuts off the "
-            f"{regions(cut)} (as little as {least:.0%} is in view).",
-            serious=least < LEAST_IN_VIEW,
-        )
-    # An end may well reach beyond the cortex.
-    deep = [p for p in placements if p.name in (bundle.start, *bundle.through)]
-    masked = [p for p in deep if p.in_mask < MOSTLY and p.name not in p.tract.replaced]
-    if masked and found_head:
-        least = min(p.in_mask for p in masked)
-        yield Finding(
-            f"The brain's mask leaves out much of the {regions(masked)} (as little as {least:.0%} "
-            "is inside), so fibres there are missed. Check regions/brain.nii.gz, or give --mask.",
-            serious=least < LEAST_IN_VIEW,
-        )
-    for p in placements:
-        if p.wrong_side > MOSTLY:
-            yield Finding(
-                f"Your {label(bundle.name, p.name, p.tract.side)} region lies mostly in the other "
-                "hemisphere. A region is named for the side of the brain, not of the body.",
-                serious=True,
-            )
-    if near := [p for p in placements if p.by_lesion]:
-        yield Finding(
-            f"The lesion is within {LESION_REACH:g} mm of the template's {regions(near)}. "
-            "The push of a lesion can only be estimated: check the pictures, or give your own."
-        )
-    for p in placements:
-        if distance := p.tract.moved.get(p.name):
-            own = p.name in p.tract.replaced
-            whose = f"Your {label(bundle.name, p.name, p.tract.side)} region" if own else None
-            yield Finding(
-                f"{whose or f'The {regions([p])}'} missed the streamlines that join the other "
-                f"regions of the {bundle.spoken(p.tract.side)}, so it was moved {distance:.0f} mm "
-                "onto them. Check in the pictures that they are that tract.",
-                serious=own,
-            )
+def _failure(whole: Row) -> Fault | None:
+    if not is_found(whole):
+        return Fault.NOT_FOUND
+    if grade_of(whole) == POOR:
+        return Fault.UNSUPPORTED if is_unsupported(whole) else Fault.UNREPEATABLE
+    return None
 
 
-def is_found(whole: Row) -> bool:
-    """Whether a tract has too many streamlines for them to be strays."""
-    least = FEW_PER_SAMPLED_SEED if grade_of(whole) else FEW_PER_SEED
-    return whole["streamlines"] >= FEW_STREAMLINES and whole["per_seed"] >= least
+def least_distance(row: Row) -> float:
+    """The low end of a margin's range, or a single pass's gap; NaN if there is neither."""
+    return row.get("margin_low_mm", row.get("lesion_min_mm", float("nan")))
+
+
+def weak_parts(bundle: Bundle, side: str, rows: Mapping[Key, Row]) -> list[str]:
+    """Those that are traced too poorly to plan on. With a lesion, only any that bear on it."""
+    whole, weak = rows[Key(bundle.name, side, WHOLE)], []
+    for name, part in bundle.parts.items():
+        row = rows[Key(bundle.name, side, name)]
+        # That a turn was not measured is usual, and is told on the first page.
+        if part.is_elusive or not is_weak(row):
+            continue
+        if row.get("margin_mm") == 0 or INTERRUPTED in effects_of(row):
+            continue  # it can be no nearer
+        # A few streamlines do not tell where their part runs.
+        is_far = least_distance(whole) > NEAR if is_sparse(row) else least_distance(row) > CLOSE
+        weak += [name] * (not is_far)
+    return weak
+
+
+def strays_reach(whole: Row, other: Row) -> bool:
+    """Whether a single pass's other streamlines reach a lesion that its tract does not enter."""
+    reach = other.get("in_lesion") or other.get("stopped_at_lesion", 0) >= FEW_STREAMLINES
+    return bool(reach and "margin_mm" not in whole and not whole["in_lesion"])
 
 
 def size_note(bundle: Bundle, rows: Mapping[Key, Row]) -> str:
@@ -118,117 +142,12 @@ def size_note(bundle: Bundle, rows: Mapping[Key, Row]) -> str:
     )
 
 
-def tract_findings(bundle: Bundle, rows: Mapping[Key, Row]) -> Iterator[Finding]:
-    """Doubts about the streamlines of one bundle."""
-    yields, parts, excused = {}, {}, size_note(bundle, rows) and bundle.smaller_side
-    for side in bundle.sides:
-        whole = rows[Key(bundle.name, side, WHOLE)]
-        if INTERRUPTED in effects_of(whole) or side == excused:
-            continue  # that is told elsewhere
-        if not is_found(whole):
-            yield Finding(
-                f"The {bundle.spoken(side)} was not found: too few streamlines "
-                f"({whole['streamlines']}) join the {bundle.regions[bundle.start].title} to the "
-                f"{bundle.report.ends}. That is no evidence that the tract is absent.",
-                serious=True,
-            )
-            continue
-        if is_unsupported(whole):
-            yield Finding(
-                f"The scan gives little support to the {bundle.spoken(side)}. What is drawn may be "
-                "other fibres that join the same regions, and the tract may lie elsewhere.",
-                serious=True,
-            )
-        elif grade_of(whole) == POOR:
-            yield Finding(
-                f"The {bundle.spoken(side)} repeats poorly (an overlap of "
-                f"{whole['repeatability']:.2f}). Another scan would draw it differently.",
-                serious=True,
-            )
-        yields[side] = whole["per_seed"]
-        for name, part in bundle.parts.items():
-            # That a turn was not measured is usual, and is told on the first page.
-            row = rows[Key(bundle.name, side, name)]
-            if not (part.turns or part.expected or INTERRUPTED in effects_of(row)):
-                parts[bundle.regions[part.region].title, side] = row
-    if empty := [zone for zone, row in parts.items() if not row["streamlines"]]:
-        yield Finding(
-            f"No streamline reaches the {_listed(empty, 'zone')}. Those fibres are not shown, and "
-            "no distance counts them. That is no evidence that they are absent."
-        )
-    if sparse := [zone for zone, row in parts.items() if row["streamlines"] and is_sparse(row)]:
-        yield Finding(
-            f"Very few streamlines reach the {_listed(sparse, 'zone')}. "
-            "The true bundle is probably wider than it is drawn."
-        )
-    poor = [zone for zone, row in parts.items() if is_weak(row) and not is_sparse(row)]
-    if unsupported := [zone for zone in poor if is_unsupported(parts[zone])]:
-        yield Finding(
-            f"The scan gives little support to the fibres to the {_listed(unsupported, 'zone')}. "
-            "They may be false, or run where none are shown."
-        )
-    if poor := [zone for zone in poor if zone not in unsupported]:
-        yield Finding(
-            f"The fibres to the {_listed(poor, 'zone')} repeat poorly. Another scan would draw "
-            "them differently, so they may run where none are shown."
-        )
-    if len(yields) == 2 and max(yields.values()) > UNEQUAL * min(yields.values()):
-        weak = bundle.spoken(min(yields, key=yields.__getitem__))
-        yield Finding(f"The {weak} has far fewer streamlines than the other side's.")
-
-
-def lesion_findings(bundle: Bundle, rows: Mapping[Key, Row]) -> Iterator[Finding]:
-    """Where a lesion breaks one bundle, and the streamlines that its margins leave out."""
-    for side in bundle.sides:
-        yield from _interruptions(bundle, side, rows)
-        other = rows.get(Key(bundle.name, side, OTHER), {})
-        follow = f"follow the {bundle.spoken(side)} without reaching the {bundle.report.ends}"
-        if other.get("in_lesion") and not rows[Key(bundle.name, side, WHOLE)]["in_lesion"]:
-            yield Finding(
-                f"The lesion is entered by {other['in_lesion']:,} of the streamlines that "
-                f"{follow}. They may be fibres of the tract, and then there is no margin."
-            )
-        counted = rows[Key(bundle.name, side, WHOLE)].get("margin_low_mm") == 0
-        if other.get("stopped_at_lesion", 0) >= FEW_STREAMLINES and not counted:
-            yield Finding(
-                f"{other['stopped_at_lesion']:,} streamlines {follow}, and end within "
-                f"{STOP_DISTANCE:g} mm of the lesion. Its fibres may go on through or beside the "
-                "lesion, closer than the distances say."
-            )
-
-
-def _interruptions(bundle: Bundle, side: str, rows: Mapping[Key, Row]) -> Iterator[Finding]:
-    unknown = "They may be destroyed, or be there and too compressed or infiltrated to trace."
-    name, whole = bundle.spoken(side), effects_of(rows[Key(bundle.name, side, WHOLE)])
-    if INTERRUPTED in whole:
-        yield Finding(
-            f"The {name} is interrupted: its fibres cannot be followed past the lesion. {unknown} "
-            "Assume that there is no margin.",
-            serious=True,
-        )
-        return
-    parts = {inline(p.title): rows[Key(bundle.name, side, n)] for n, p in bundle.parts.items()}
-    if broken := [title for title, row in parts.items() if INTERRUPTED in effects_of(row)]:
-        yield Finding(
-            f"The {' and '.join(broken)} fibres of the {name} are interrupted at the lesion. "
-            f"{unknown} Assume that they have no margin."
-        )
-    elif PARTLY_INTERRUPTED in whole:
-        yield Finding(
-            f"The {name} is partly interrupted: some fibres stop at the lesion. {unknown}"
-        )
-
-
-def _listed(pairs: Iterable[tuple[str, str]], noun: str) -> str:
-    """Such as "left hand and left face zones", from each one's title and side."""
-    sides: dict[str, list[str]] = {}
-    for title, side in pairs:
-        sides.setdefault(title, []).append(side)
-    count = sum(map(len, sides.values()))
-    *others, last = [
-        title if found == ["both"] else f"{' and '.join(found)} {title}"
-        for title, found in sides.items()
-    ]
-    joint = ", and " if count > len(sides) else " and "
-    listed = joint.join([", ".join(others), last]) if others else last
-    return f"{listed} {noun}{'s' * (count > 1)}"
+def region_note(placements: Sequence[Placement]) -> str:
+    """A sentence if a lesion lies beside any of the template's regions; else nothing."""
+    near = (f"the {p.tract.bundle.spoken(p.tract.side)}" for p in placements if p.by_lesion)
+    if not (names := list(dict.fromkeys(near))):
+        return ""
+    return (
+        f"The lesion lies beside regions that chose {listed(names)}. They were made to follow "
+        "its push, and each bundle's page shows them."
+    )

@@ -14,6 +14,10 @@ LEAST_IN_VIEW = 0.5  # of each of a tract's regions
 BEST_SHARE, FEWEST_BEST = 0.002, 5  # of the seeds: the streamlines that set the support
 # The least repeatability and the least support of each.
 GRADES = {GOOD: (0.8, 0.4), "fair": (0.7, 0.27), POOR: (0.0, 0.0)}
+FEW_STREAMLINES = 20
+# For a whole tract. Sampling also seeds the cortex, loses many paths, and keeps only half.
+FEW_PER_SEED, FEW_PER_SAMPLED_SEED = 0.02, 0.0015
+SMALL_SHARE = 0.01  # of its tract, for a part
 
 
 def repeatability(first: Streamlines, second: Streamlines) -> float:
@@ -55,3 +59,19 @@ def grade_of(row: Mapping[str, float]) -> str | None:
 def is_unsupported(row: Mapping[str, float]) -> bool:
     """Whether a part is poor for want of evidence, however well it repeats."""
     return grade_of(row) == POOR and row["support"] < GRADES["fair"][1]
+
+
+def is_found(whole: Mapping[str, float]) -> bool:
+    """Whether a tract has too many streamlines for them to be strays."""
+    least = FEW_PER_SAMPLED_SEED if grade_of(whole) else FEW_PER_SEED
+    return whole["streamlines"] >= FEW_STREAMLINES and whole["per_seed"] >= least
+
+
+def is_sparse(part: Mapping[str, float]) -> bool:
+    """Whether a part's streamlines are too few to show where its fibres run."""
+    return part["streamlines"] < FEW_STREAMLINES or part["share"] < SMALL_SHARE
+
+
+def is_weak(part: Mapping[str, float]) -> bool:
+    """Whether a part is too sparse, or graded too low, to be planned on."""
+    return is_sparse(part) or grade_of(part) == POOR

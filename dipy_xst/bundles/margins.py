@@ -1,25 +1,44 @@
-"""The margins of a tract's parts to a lesion. What the scan cannot show counts in them too."""
+"""The one estimate of a tract's margins, which the report, the files and the export all show."""
 
-import itertools
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.spatial import KDTree
+from nibabel.affines import apply_affine
 
-from dipy_xst import analysis
-from dipy_xst.analysis.lesion import near_lesion, nearest_distances, surface_points
+from dipy_xst.align import PreparedScan
+from dipy_xst.analysis import passes_through
+from dipy_xst.analysis.extent import Extent
+from dipy_xst.analysis.lesion import Wall, near_lesion, nearest_distances
+from dipy_xst.analysis.margin import Approach, Margin, approach
 from dipy_xst.bundles.definition import WHOLE
-from dipy_xst.bundles.drawings import Lesion
-from dipy_xst.bundles.effects import FEW_STREAMLINES
+from dipy_xst.bundles.drawings import Drawings, Lesion
+from dipy_xst.bundles.effects import INTERRUPTED, PARTLY_INTERRUPTED, effects_of
 from dipy_xst.bundles.extraction import Tract
+from dipy_xst.bundles.grades import FEW_STREAMLINES, is_found
 from dipy_xst.bundles.names import Key
 from dipy_xst.bundles.stumps import STOP_DISTANCE
-from dipy_xst.core import Grid, Volume
+from dipy_xst.core import Region, Volume
+from dipy_xst.core.segments import endpoints
+
+Row = dict[str, float]
 
 MARGIN = ("margin_mm", "margin_low_mm", "margin_high_mm")
+WALL, EDGE, WALL_IN_T1 = (
+    tuple(f"{name}_{axis}_mm" for axis in "xyz") for name in ("wall", "edge", "wall_t1")
+)
 USUAL_PLACE = "population_zone_mm"  # to the usual place of a part that was not measured
-WALL_SPACING = 1.0  # mm
+ESTIMATE = (*MARGIN, *WALL, *EDGE, *WALL_IN_T1, USUAL_PLACE)
+UNKNOWN = Approach(Margin(np.nan, np.nan, np.nan), np.full(3, np.nan), np.full(3, np.nan))
+
+# In mm, what each source of error stays under in 19 places of 20.
+TRACKING, REGISTRATION, DISTORTION, CORRECTED_DISTORTION = 1.0, 1.0, 3.2, 0.8
+ONE_IN_TWENTY = 1.645  # standard deviations
+OF_VOXEL = ONE_IN_TWENTY / np.sqrt(12)  # an edge may lie anywhere in its voxel
+OVERDRAWN = 4.0  # mm by which a part with no support at all may be drawn too wide
+ENTERING, FEWEST_ENTERING = 0.02, 10  # of a part's streamlines, in a lesion that leaves no margin
+FEWEST = 3  # streamlines, to give a part a margin
 
 
 class LesionMargins(NamedTuple):
@@ -27,54 +46,97 @@ class LesionMargins(NamedTuple):
 
     lesion: Lesion
     place: str
-    rows: dict[Key, dict[str, float]]
+    rows: dict[Key, Row]
 
 
-def margin_row(tract: Tract, part: str, lesion: Volume, grid: Grid) -> dict[str, float]:
-    """A part's margin and its range; nothing for a single pass, which has no fringe."""
-    if part not in tract.fringe:
-        return {}
-    lines, fringe = list(tract.parts[part].streamlines), tract.fringe[part].streamlines
-    stumps = _stopped_by(tract.stopped[part].streamlines, lesion) if tract.stopped else []
-    side = grid.voxel_size.max()
-    margin = analysis.lesion_margin(lines + stumps, lesion, voxel_size=side, fringe=fringe)
-    if stumps:
-        # They may go on to the wall unseen. If they are all that is left of the part, they do.
-        figure = margin.figure if len(lines) >= FEW_STREAMLINES else 0.0
-        margin = margin._replace(figure=figure, low=0.0)
-    row = dict(zip(MARGIN, margin, strict=True))
-    if any(each.expected for name, each in tract.bundle.parts.items() if part in (WHOLE, name)):
-        gaps = [_gap(place.as_volume(grid), lesion) for place in tract.usual_places(part).values()]
-        row[USUAL_PLACE] = float(np.fmin.reduce([np.nan, *gaps]))
-        row["margin_low_mm"] = float(np.fmin(margin.low, row[USUAL_PLACE]))
-    return row
+def allowances(prepared: PreparedScan, drawings: Drawings) -> dict[str, float]:
+    """The mm by which each thing that the scan cannot show may misplace a bundle's edge."""
+    made = prepared.corrections
+    is_straight = made is not None and bool(made.distortion_from or made.preprocessed)
+    return {
+        "tracking": TRACKING,
+        "voxels": float(OF_VOXEL * prepared.grid.voxel_size.max()),
+        "distortion": CORRECTED_DISTORTION if is_straight else DISTORTION,
+        "registration": REGISTRATION * (drawings.t1 is not None),
+    }
 
 
-def distances_to(
-    lesion: Volume, tracts: Sequence[Tract], grid: Grid
-) -> Iterator[tuple[Key, dict[str, float]]]:
-    """For each part of each tract, its margin and the gap of its nearest streamline."""
-    for tract in tracts:
+def allowance(prepared: PreparedScan, drawings: Drawings) -> float:
+    """All the `allowances` together. They are independent, so their squares add."""
+    return float(np.linalg.norm(list(allowances(prepared, drawings).values())))
+
+
+def extent_of(tract: Tract, part: str = WHOLE) -> Extent:
+    """The whole holds its parts', so it is never farther from anything than one of them."""
+    return Extent.union(list(tract.extents.values())) if part == WHOLE else tract.extents[part]
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """What measures every tract against one lesion."""
+
+    wall: Wall
+    prepared: PreparedScan
+    allowance: float
+    oedema: Region | None
+
+    @classmethod
+    def to(cls, lesion: Volume, prepared: PreparedScan, drawings: Drawings) -> Self:
+        """For a `lesion`, which is the whole of that in `drawings` or a piece of it."""
+        oedema = drawings.all_oedema(prepared)
+        return cls(Wall(lesion), prepared, allowance(prepared, drawings), oedema)
+
+    def margins(self, tract: Tract, measured: Mapping[Key, Row]) -> dict[Key, Row]:
+        """The `ESTIMATE` for each part, given its other measures. A single pass has none."""
+        found = {part: self._approach(tract, part, measured) for part in tract.extents}
+        if closed := [each for each in found.values() if each.margin.figure == 0]:
+            found[WHOLE] = closed[0]
+        rows = {tract.key(part): self._row(tract, part, each) for part, each in found.items()}
+        if (whole := rows.get(tract.key(), {})).get("margin_mm", -1) >= 0:
+            whole["margin_low_mm"] = float(np.nanmin([r["margin_low_mm"] for r in rows.values()]))
+        return rows
+
+    def gaps(self, tract: Tract) -> dict[Key, Row]:
+        """For each part, the distance of its nearest streamline."""
+        rows = {}
         for part in (WHOLE, *tract.bundle.parts):
-            (gap,) = nearest_distances(tract.parts[part].streamlines, lesion, 1).tolist() or [
-                np.nan
-            ]
-            yield tract.key(part), margin_row(tract, part, lesion, grid) | {"lesion_min_mm": gap}
+            gap = nearest_distances(tract.parts[part].streamlines, self.wall.lesion, 1)
+            rows[tract.key(part)] = {"lesion_min_mm": float(gap[0]) if len(gap) else np.nan}
+        return rows
 
+    def _approach(self, tract: Tract, part: str, measured: Mapping[Key, Row]) -> Approach:
+        row, lines = measured[tract.key(part)], tract.parts[part].streamlines
+        words = {*effects_of(row), *{INTERRUPTED}.intersection(effects_of(measured[tract.key()]))}
+        extent, overdrawn = extent_of(tract, part), OVERDRAWN * (1 - row["support"])
+        if words & {INTERRUPTED, PARTLY_INTERRUPTED} and (stop := self._stop(tract, part)):
+            return Approach(Margin(0.0, 0.0, self.allowance + overdrawn), *stop)
+        is_shown = is_found(measured[tract.key()]) and len(lines) >= FEWEST
+        if INTERRUPTED in words or not is_shown or not len(extent.points):
+            return UNKNOWN
+        (figure, low, high), wall, edge = approach(extent, self.wall, self.allowance, self.oedema)
+        enough = max(ENTERING * len(lines), FEWEST_ENTERING)
+        if low == 0 and passes_through(lines, *self.wall.lesion).sum() >= enough:
+            figure, edge = 0.0, wall
+        return Approach(Margin(figure, low, high + overdrawn), wall, edge)
 
-def _gap(place: Volume, lesion: Volume) -> float:
-    """From wall to wall; 0 if they overlap."""
-    if not place.data.any():
-        return np.nan
-    own, wall = (surface_points(*v.cropped(), spacing=WALL_SPACING)[0] for v in (place, lesion))
-    if place.nearest(wall).any() or lesion.nearest(own).any():
-        return 0.0
-    return round(float(KDTree(own).query(wall)[0].min()), 2)
+    def _stop(self, tract: Tract, part: str) -> tuple[np.ndarray, np.ndarray] | None:
+        """Where a broken part meets the wall; None if its fibres stop at another lesion."""
+        tips = endpoints(tract.stopped[part].streamlines)[:, 1]
+        own = tips[near_lesion(tips, self.wall.lesion, STOP_DISTANCE)]
+        if len(tips) >= FEW_STREAMLINES and not len(own):
+            return None
+        middle = (own if len(own) else self.wall.points).mean(axis=0)
+        (point,) = self.wall.nearest(middle[None])[2]
+        return point, point
 
-
-def _stopped_by(stumps: Sequence[np.ndarray], lesion: Volume) -> list[np.ndarray]:
-    """Those that end at this lesion, unless they are so few that they may be strays."""
-    if len(stumps) < FEW_STREAMLINES:
-        return []
-    near = near_lesion(np.array([line[-1] for line in stumps]), lesion, STOP_DISTANCE)
-    return list(itertools.compress(stumps, near)) if near.sum() >= FEW_STREAMLINES else []
+    def _row(self, tract: Tract, part: str, found: Approach) -> Row:
+        in_t1 = apply_affine(np.linalg.inv(self.prepared.t1_to_scan), found.wall)
+        values = [*found.margin, *found.wall, *found.edge, *in_t1]
+        row = dict(zip(ESTIMATE[:-1], values, strict=True))
+        if any(p.expected for name, p in tract.bundle.parts.items() if part in (WHOLE, name)):
+            zones = [zone for name, zone in tract.usual_places.items() if part in (WHOLE, name)]
+            masks = (tract.regions[zone].as_volume(self.prepared.grid) for zone in zones)
+            row[USUAL_PLACE] = np.fmin.reduce([np.nan, *map(self.wall.gap_to, masks)])
+            if row[USUAL_PLACE] < row["margin_low_mm"]:
+                row["margin_low_mm"] = row[USUAL_PLACE]
+        return {name: round(float(value), 2) for name, value in row.items()}

@@ -11,13 +11,12 @@ from dipy_xst.analysis.profiles import equal_nodes, profile_at
 from dipy_xst.bundles.course import centres, flat, nearest_indices
 from dipy_xst.bundles.definition import OTHER, WHOLE
 from dipy_xst.bundles.extraction import Tract
-from dipy_xst.bundles.margins import margin_row
+from dipy_xst.bundles.margins import Row
 from dipy_xst.bundles.names import Key
 from dipy_xst.bundles.stumps import STOP_DISTANCE
 from dipy_xst.core import Volume
 from dipy_xst.core.segments import as_sequence, expand
 
-Row = dict[str, float]
 Profiles = dict[str, analysis.Profile]  # by map
 
 RIM = 5.0  # mm below the mask's surface, where fluid and motion make FA meaningless
@@ -49,7 +48,7 @@ def measure_parts(tract: Tract, prepared: PreparedScan, lesion: Volume | None) -
             confidence = tractogram.data_per_streamline.get("confidence", [])
             row["confidence"] = float(np.mean(confidence)) if len(confidence) else np.nan
         if lesion:
-            row |= margin_row(tract, part, lesion, prepared.grid) | tract.effects.get(part, {})
+            row |= tract.effects.get(part, {})
         if lesion and part == OTHER:
             tips = np.reshape([line[-1] for line in lines], (-1, 3))
             row["stopped_at_lesion"] = int(near_lesion(tips, lesion, STOP_DISTANCE).sum())

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dipy_xst.align import PreparedScan, TemplateMap
-from dipy_xst.analysis.lesion import NEARNESS_SPACING_MM, near_lesion, surface_points
+from dipy_xst.analysis.lesion import Wall
 from dipy_xst.bundles.extraction import Tract
 from dipy_xst.bundles.shapes import Shape, coverage
-from dipy_xst.core import Region, Volume
+from dipy_xst.core import Region
 
 LESION_REACH = 10.0  # mm from a lesion, within which the template's regions are in doubt
 
@@ -32,9 +32,7 @@ class Placement:
         return self.tract.bundle.regions[self.name]
 
 
-def check_placements(
-    tract: Tract, prepared: PreparedScan, lesion: Volume | None
-) -> list[Placement]:
+def check_placements(tract: Tract, prepared: PreparedScan, wall: Wall | None) -> list[Placement]:
     """The evidence for each of the regions that a tract runs through."""
     sign, template = tract.bundle.sides[tract.side], prepared.template
     placements = []
@@ -46,7 +44,7 @@ def check_placements(
         if own and sign and len(points := region.points()):
             on_left = template.left_share(points)
             wrong_side = on_left if sign > 0 else 1 - on_left
-        by_lesion = lesion is not None and not own and _is_near(region.masks[0], lesion)
+        by_lesion = wall is not None and not own and wall.gap_to(region.masks[0]) <= LESION_REACH
         in_view, in_mask = coverage(shape, sign, template, prepared.volume(prepared.mask))
         placements.append(Placement(tract, name, in_view, in_mask, tilt, wrong_side, by_lesion))
     return placements
@@ -66,10 +64,3 @@ def _tilt(region: Region, expected: np.ndarray, prepared: PreparedScan) -> float
     expected = prepared.template.linear[:3, :3] @ expected
     cosine = np.median(np.abs(fibres @ expected)) / np.linalg.norm(expected)
     return float(np.degrees(np.arccos(min(cosine, 1))))
-
-
-def _is_near(mask: Volume, lesion: Volume) -> bool:
-    """From surface to surface, so that the size of the voxels does not matter."""
-    surface, _ = surface_points(*mask, spacing=NEARNESS_SPACING_MM)
-    holds_it = mask.nearest(lesion.cropped().points()[:1]).any()
-    return bool(holds_it or near_lesion(surface, lesion, LESION_REACH).any())

@@ -21,6 +21,19 @@ FEWEST = 20  # streamlines that pass together, to show where the bundle is
 # start catches 15 to 55%, since its task is to tell the bundle from neighbours that pass the rest.
 WAYPOINT_SHARE, START_SHARE = 0.25, 0.05
 OWN_SHARE = 0.01  # a user's region may be meant to catch a small part
+FIBROUS_FA = 0.25  # of a voxel and its neighbours, in a core that still holds white matter
+
+
+def bare_core(core: Volume | None, prepared: PreparedScan) -> Region | None:
+    """The voxels of a lesion's core that show no fibres; None if there are none.
+
+    Fibres run on through the rest, and a region that left it out would turn them aside.
+    """
+    if core is None:
+        return None
+    bare = Region.of(core).centres_on(prepared.grid)
+    bare = bare & ~(ndimage.median_filter(prepared.fa, 3) > FIBROUS_FA)
+    return Region.of(prepared.volume(bare)) if bare.any() else None
 
 
 def without(

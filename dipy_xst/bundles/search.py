@@ -1,22 +1,26 @@
 """All that is found in one prepared scan: tracts, then measures, then findings."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from dipy_xst.align import PreparedScan
 from dipy_xst.bundles.definition import OTHER, Bundle
 from dipy_xst.bundles.drawings import Drawings
-from dipy_xst.bundles.effects import effects_of
+from dipy_xst.bundles.effects import effects_of, joint_effects
 from dipy_xst.bundles.extraction import Tract
-from dipy_xst.bundles.findings import lesion_findings, region_findings, size_note, tract_findings
+from dipy_xst.bundles.faults import as_findings
+from dipy_xst.bundles.findings import region_doubts, region_note, size_note, tract_doubts
 from dipy_xst.bundles.grades import grade_of, is_covered
-from dipy_xst.bundles.margins import MARGIN, USUAL_PLACE, LesionMargins, distances_to
+from dipy_xst.bundles.margins import ESTIMATE, WALL, LesionMargins, Ruler
 from dipy_xst.bundles.measures import Profiles, Row
 from dipy_xst.bundles.names import Key
 from dipy_xst.bundles.options import BundleOptions
 from dipy_xst.bundles.placement import Placement
+from dipy_xst.core import Volume
 from dipy_xst.quality.findings import (
     Finding,
     Status,
@@ -27,7 +31,7 @@ from dipy_xst.quality.findings import (
     registration_findings,
     status_of,
 )
-from dipy_xst.quality.places import place_name
+from dipy_xst.quality.places import place_name, wall_names
 from dipy_xst.tracking import TrackingSettings
 
 BOTH_SIDES = 0.1  # of a lesion's volume, on the side that holds less
@@ -96,47 +100,61 @@ class Search:
     @cached_property
     def effects(self) -> dict[Key, list[str]]:
         """What the lesion has done to each part that it has touched, such as "displaced"."""
-        return {key: words for key, row in self.rows.items() if (words := effects_of(row))}
+        found = {key: effects_of(row) for key, row in self.rows.items()}
+        for tract in self.tracts:
+            parts = [self.rows[tract.key(part)] for part in tract.bundle.parts]
+            found[tract.key()] = joint_effects(self.rows[tract.key()], parts)
+        return {key: words for key, words in found.items() if words}
+
+    @cached_property
+    def places(self) -> dict[Key, str]:
+        """Where on the lesion's wall each part's margin is measured from, in words."""
+        return self.places_on(self.drawings.lesion, self.rows) if self.drawings.lesion else {}
+
+    def places_on(self, lesion: Volume, rows: Mapping[Key, Row]) -> dict[Key, str]:
+        """`places` for any lesion, from the `rows` of the margins to it."""
+        if not self.prepared.template.found_head:
+            return {}
+        known = [key for key, row in rows.items() if row.get("margin_mm", -1) >= 0]
+        points = np.reshape([[rows[key][name] for name in WALL] for key in known], (-1, 3))
+        return dict(zip(known, wall_names(points, lesion, self.prepared.template), strict=True))
 
     @cached_property
     def lesions(self) -> list[LesionMargins]:
         """The distances to each separate lesion, and to each label."""
-        drawings, template, found = self.drawings, self.prepared.template, []
-        for lesion in drawings.lesions:
-            if len(drawings.lesions) > 1:
-                rows = dict(distances_to(lesion.mask, self.tracts, self.prepared.grid))
-            else:
-                names = (*MARGIN, USUAL_PLACE, "lesion_min_mm")
-                rows = {
-                    key: {name: row[name] for name in names if name in row}
-                    for key, row in self.rows.items()
-                    if key.part != OTHER
-                }
+        template, found = self.prepared.template, []
+        for lesion in self.drawings.lesions:
             place = place_name(lesion.mask.points(), template) if template.found_head else ""
-            found.append(LesionMargins(lesion, place, rows))
+            found.append(LesionMargins(lesion, place, self._distances_to(lesion.mask)))
+        return found
+
+    def _distances_to(self, lesion: Volume) -> dict[Key, Row]:
+        if len(self.drawings.lesions) == 1:
+            names, rows = (*ESTIMATE, "lesion_min_mm"), self.rows.items()
+            return {k: {n: r[n] for n in names if n in r} for k, r in rows if k.part != OTHER}
+        ruler, found = Ruler.to(lesion, self.prepared, self.drawings), dict[Key, Row]()
+        for tract in self.tracts:
+            margins = ruler.margins(tract, self.rows)
+            found |= {key: margins.get(key, {}) | gap for key, gap in ruler.gaps(tract).items()}
         return found
 
     @property
     def notes(self) -> list[str]:
         """The corrections, and the limits of the protocol, whose cost the grades tell."""
         protocol = self._protocol() if self.options.sampled else []
-        sizes = filter(None, (size_note(bundle, self.rows) for bundle in self.bundles))
-        return [*protocol, *correction_notes(self.prepared.corrections), *sizes]
+        own = [region_note(self.placements), *(size_note(b, self.rows) for b in self.bundles)]
+        return [*protocol, *correction_notes(self.prepared.corrections), *filter(None, own)]
 
     @property
     def warnings(self) -> list[str]:
-        """The text of each of the `findings`. Among several bundles, it names its own."""
-        titles = {b.name: b.title for b in self.bundles} if len(self.bundles) > 1 else {}
-        named = ((titles.get(finding.bundle, ""), finding.text) for finding in self.findings)
-        return [
-            text if title.lower() in text.lower() else f"{title}: {text}" for title, text in named
-        ]
+        """The text of each of the `findings`."""
+        return [finding.text for finding in self.findings]
 
     @cached_property
     def statuses(self) -> dict[str, Status]:
         """For each bundle, one word for the findings that concern it."""
         return {
-            bundle.name: status_of([f for f in self.findings if f.bundle in ("", bundle.name)])
+            bundle.name: status_of([f for f in self.findings if f.concerns(bundle.name)])
             for bundle in self.bundles
         }
 
@@ -168,21 +186,16 @@ class Search:
 
     def _review(self) -> Iterator[Finding]:
         template = self.prepared.template
-        yield from map(Finding, [*self.prepared.scan.warnings, *self.tracker_warnings])
         if self.table_warning:
             yield Finding(self.table_warning, serious=True)
         yield from registration_findings(template, self.t1_match)
         yield from mass_findings(self.prepared)
         yield from self.drawings.findings
-        for bundle in self.bundles:
-            own = [p for p in self.placements if p.tract.bundle.name == bundle.name]
-            for finding in (
-                *region_findings(own, template.found_head),
-                *lesion_findings(bundle, self.rows),
-                *tract_findings(bundle, self.rows),
-            ):
-                yield replace(finding, bundle=bundle.name)
+        doubts = [d for each in self.placements for d in region_doubts(each, template.found_head)]
+        doubts += [d for b in self.bundles for d in tract_doubts(b, self.rows, self.lesion_side)]
+        yield from as_findings(doubts)
         yield from motion_findings(self.prepared)
+        yield from map(Finding, [*self.prepared.scan.warnings, *self.tracker_warnings])
         if not self.options.sampled:
             yield from map(Finding, self._protocol())
 

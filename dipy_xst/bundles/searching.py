@@ -13,6 +13,7 @@ from dipy_xst.bundles.drawings import Drawings
 from dipy_xst.bundles.effects import with_effects
 from dipy_xst.bundles.evidence import Evidence, gather_evidence
 from dipy_xst.bundles.extraction import DEFAULT_OPTIONS, NO_DRAWINGS, Tract, extract_bundle
+from dipy_xst.bundles.margins import Ruler
 from dipy_xst.bundles.measures import Profiles, Row, depth_map, measure_parts, profile_parts
 from dipy_xst.bundles.names import Key
 from dipy_xst.bundles.options import BundleOptions
@@ -65,13 +66,14 @@ def find_bundles(
     # A tract is measured against its twin, so a bundle waits for both of its sides.
     waiting = {bundle.name for bundle, _ in missing}
     alone, depth = trackers[0].with_threads(1), depth_map(prepared)
+    ruler = Ruler.to(drawings.lesion, prepared, drawings) if drawings.lesion else None
 
     def measure(names: Container[str], threads: int) -> dict[tuple[str, str], _Measured]:
         def one(key: tuple[str, str]) -> _Measured:
             tract = found[key]
             twin = next((found[key[0], s] for s in tract.bundle.sides if s != tract.side), None)
             tract = with_effects(tract, twin, drawings, prepared, alone)
-            return _measured(tract, prepared, drawings.lesion, depth)
+            return _measured(tract, prepared, ruler, depth)
 
         keys = [(bundle.name, side) for bundle, side in wanted if bundle.name in names]
         return dict(zip(keys, ordered_map(one, keys, threads), strict=True))
@@ -137,9 +139,12 @@ class _Measured(NamedTuple):
 
 
 def _measured(
-    tract: Tract, prepared: PreparedScan, lesion: Volume | None, depth: Volume
+    tract: Tract, prepared: PreparedScan, ruler: Ruler | None, depth: Volume
 ) -> _Measured:
-    placements = check_placements(tract, prepared, lesion)
+    lesion = ruler.wall.lesion if ruler else None
+    placements = check_placements(tract, prepared, ruler.wall if ruler else None)
     in_view = {"in_view": least_in_view(placements, prepared.template)}
     rows = {key: row | in_view for key, row in measure_parts(tract, prepared, lesion).items()}
+    for key, margin in ruler.margins(tract, rows).items() if ruler else ():
+        rows[key] |= margin
     return _Measured(tract, placements, rows, profile_parts(tract, prepared, depth))

@@ -28,12 +28,18 @@ MIN_T1_MATCH = 0.3
 class Finding:
     """A warning. A serious one puts a whole tract, or a margin, in doubt.
 
-    It concerns every bundle, unless it has the name of one.
+    It concerns its `tracts`, each a bundle's name and a side, or else every bundle. If they are all
+    of one bundle, that is its `bundle`.
     """
 
     text: str
     serious: bool = False
     bundle: str = ""
+    tracts: tuple[tuple[str, str], ...] = ()
+
+    def concerns(self, name: str) -> bool:
+        """Whether it bears on the bundle of that name."""
+        return name in ([bundle for bundle, _ in self.tracts] or [self.bundle or name])
 
 
 def status_of(findings: Sequence[Finding]) -> Status:
@@ -126,8 +132,9 @@ def correction_notes(corrections: Corrections | None) -> list[str]:
             "against a T1: give --reverse, or --t1 with --correct_distortion."
         ]
     uncorrected = (
-        "Distortion was not corrected. It typically moves a tract by 2 to 4 mm against a T1, and "
-        "by more near the sinuses and ears. --reverse or --t1 corrects it."
+        "Distortion was not corrected. It typically moves a tract by 2 to 4 mm against a T1, which "
+        "a margin's range allows for, and by more near the sinuses and ears. --reverse or --t1 "
+        "corrects it."
     )
     return [*corrections.notes, *[uncorrected] * (not corrections.distortion_from)]
 

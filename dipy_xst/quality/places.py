@@ -1,8 +1,11 @@
 """A rough name for a place in the brain, for a reader to find it by."""
 
 import numpy as np
+from nibabel.affines import apply_affine
 
 from dipy_xst.align import TemplateMap
+from dipy_xst.core import Volume
+from dipy_xst.core.segments import norms
 
 MIDDLE = 4.0  # mm from the midline, within which a place has no side
 # MNI mm in the right hemisphere. The points are model-labelled, and the nearest gives the name.
@@ -25,6 +28,18 @@ LANDMARKS = {
     "brainstem": [(5, -22, -13), (5, -27, -32), (3, -39, -54)],
     "cerebellum": [(25, -55, -32), (30, -70, -38), (6, -60, -28), (25, -55, -50)],
 }  # fmt: skip
+# The upper end of each, as z in MNI mm.
+LEVELS = {
+    "the pons": -22,
+    "the midbrain": -5,
+    "the thalamus": 16,
+    "the body of the ventricle": 24,
+    "the roof of the ventricle": 33,
+}
+# For the low and the high end of each axis, with x running outwards.
+WALLS = (("medial", "lateral"), ("back", "front"), ("lower", "upper"))
+ENDS = (("medial side", "lateral side"), ("back", "front"), ("bottom", "top"))
+OFF_CENTRE = 0.4  # of the way from a lesion's middle to its edge
 
 
 def place_name(points: np.ndarray, template: TemplateMap) -> str:
@@ -36,3 +51,37 @@ def place_name(points: np.ndarray, template: TemplateMap) -> str:
     }
     side = "" if abs(x) < MIDDLE else "left " if x < 0 else "right "
     return side + min(gaps, key=gaps.__getitem__)
+
+
+def wall_names(points: np.ndarray, lesion: Volume, template: TemplateMap) -> list[str]:
+    """Such as "at the front of the medial wall, level with the thalamus", for points on a lesion.
+
+    A point is named on the mass that is nearest to it, in the head's own axes.
+    """
+    upright = np.linalg.inv(template.linear)
+    masses = [apply_affine(upright, mass.points()) for mass in lesion.pieces()]
+    heights, names = template.to_template(points)[:, 2], []
+    for point, height in zip(apply_affine(upright, points), heights, strict=True):
+        mass = min(masses, key=lambda each: norms(each - point).min())
+        names.append(f"{_wall_name(point, mass)}, {_level_name(height)}")
+    return names
+
+
+def _wall_name(point: np.ndarray, mass: np.ndarray) -> str:
+    middle, walls, ends = mass.mean(axis=0), list(WALLS), list(ENDS)
+    offset = (point - middle) / (np.ptp(mass, axis=0) / 2 + 0.5)
+    if abs(middle[0]) < MIDDLE:
+        walls[0], ends[0] = ("left", "right"), ("left side", "right side")
+    else:
+        offset[0] *= np.sign(middle[0])
+    first, second, _ = np.argsort(-np.abs(offset))
+    end = ends[second][int(offset[second] > 0)] if abs(offset[second]) > OFF_CENTRE else "middle"
+    return f"at the {end} of the {walls[first][int(offset[first] > 0)]} wall"
+
+
+def _level_name(height: float) -> str:
+    for name, top in LEVELS.items():
+        if height <= top:
+            return f"level with {name}"
+    # The roof is in the middle of its level.
+    return f"about {5 * round((height - top) / 5) + 5} mm above {name}"

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from dipy_xst.bundles import OTHER, WHOLE, Bundle, Search, Tract
-from dipy_xst.bundles.effects import DISPLACED, FEW_STREAMLINES, INTERRUPTED
-from dipy_xst.bundles.findings import is_found, is_weak
-from dipy_xst.bundles.grades import NOT_COVERED, NOT_FOUND, is_covered, is_unsupported
+from dipy_xst.bundles.effects import DISPLACED, INTERRUPTED
+from dipy_xst.bundles.findings import NEAR, least_distance, strays_reach, weak_parts
+from dipy_xst.bundles.grades import NOT_COVERED, NOT_FOUND, is_covered, is_found, is_unsupported
 from dipy_xst.bundles.margins import USUAL_PLACE
 from dipy_xst.bundles.wording import capitalised, listed
+from dipy_xst.report.lesions import displacement, oedema_note
 from dipy_xst.report.numbers import NOTHING, margin_range, millimetres
 from dipy_xst.report.styles import styles
 
-NEAR = 20.0  # mm within which a tract of the other hemisphere is listed too
 FEW_TRACTS = 4  # so many are all listed
 MOST_CAUTIONS = 2  # on the first page, beside every serious warning
 VERDICTS = {"ok": "The automatic checks found no fault", "caution": "Read with caution"}
@@ -48,16 +48,16 @@ class Answer:
     lead: str
     headings: list[str]  # of each entry's cells
     entries: list[Entry]
-    rest: str  # of the tracts that have no entry
+    rest: str  # of the tracts that have no entry, and of the oedema
     key: str
     limits: str = LIMITS
 
 
 def answer(search: Search) -> Answer:
     """The first page of a search's report."""
-    every = list(zip(search.warnings, search.findings, strict=True))
-    general = [text for text, f in every if not f.serious and not f.bundle][:MOST_CAUTIONS]
-    shown = [(text, f.serious) for text, f in every if f.serious or text in general]
+    every = search.findings
+    count = sum(finding.serious for finding in every) + MOST_CAUTIONS
+    shown = [(finding.text, finding.serious) for finding in every[:count]]
     left = len(every) - len(shown)
     more = f"{left}{' more' * bool(shown)} warning{'s' * (left > 1)} further on" if left else ""
     top = search.status, _verdict(search), shown, more
@@ -65,6 +65,7 @@ def answer(search: Search) -> Answer:
         entries = [_bundle_entry(search, bundle) for bundle in search.bundles]
         return Answer("What was found", *top, "", _sides(search), entries, "", _key(search))
     near = near_tracts(search)
+    far = [tract for tract in search.tracts if not any(tract is each for each in near)]
     headings = ["Margin, mm", "Range, mm", "Grade"] if search.options.sampled else ["Gap, mm"]
     return Answer(
         "What is near the lesion",
@@ -72,7 +73,7 @@ def answer(search: Search) -> Answer:
         f"{_place(search)} {_nearest(search, near)}",
         [*headings, "Effect of the lesion"],
         [_tract_entry(search, tract) for tract in near],
-        _rest(search, [tract for tract in search.tracts if not any(tract is t for t in near)]),
+        f"{_rest(search, far)} {oedema_note(search)}".strip(),
         _key(search),
     )
 
@@ -81,16 +82,13 @@ def near_tracts(search: Search) -> list[Tract]:
     """Those that concern the lesion, nearest first. Any whose distance is unknown come last."""
 
     def concerns(tract: Tract) -> bool:
-        is_near = (
-            search.rows[tract.key()]["lesion_min_mm"] <= NEAR or _margin(search, tract) <= NEAR
-        )
+        is_near = least_distance(search.rows[tract.key()]) <= NEAR
         same_side = "both" in (tract.side, search.lesion_side) or tract.side == search.lesion_side
         return same_side or is_near or len(search.tracts) <= FEW_TRACTS
 
     def rank(tract: Tract) -> tuple[float, ...]:
         row = search.rows[tract.key()]
-        gap = -1 if is_interrupted(search, tract) else row["lesion_min_mm"]
-        return _margin(search, tract), gap, -row["in_lesion"]
+        return distance(search, tract), not is_interrupted(search, tract), -row["in_lesion"]
 
     return sorted(filter(concerns, search.tracts), key=rank)
 
@@ -99,19 +97,22 @@ def is_interrupted(search: Search, tract: Tract, part: str = WHOLE) -> bool:
     return INTERRUPTED in search.effects.get(tract.key(part), [])
 
 
-def _margin(search: Search, tract: Tract) -> float:
-    """Or a single pass's gap. It is infinite if it is unknown."""
-    row = search.rows[tract.key()]
-    if is_interrupted(search, tract):
-        return 0.0
-    return row.get("margin_mm", row["lesion_min_mm"]) if is_found(row) else math.inf
+def distance(search: Search, tract: Tract, part: str = WHOLE) -> float:
+    """The margin, or a single pass's gap. It is infinite if it is unknown."""
+    row = search.rows[tract.key(part)]
+    gap = row["lesion_min_mm"] if is_found(search.rows[tract.key()]) else math.nan
+    found = row.get("margin_mm", 0.0 if is_interrupted(search, tract, part) else gap)
+    return math.inf if math.isnan(found) else found
 
 
 def _verdict(search: Search) -> str:
     doubted = [b for b in search.bundles if search.statuses[b.name] == "unreliable"]
     if len(doubted) == len(search.bundles):
         return "Do not rely on this result"
-    names = [f"the {bundle.spoken('')}" for bundle in doubted]
+    tracts, names = {t for f in search.findings if f.serious for t in f.tracts}, []
+    for bundle in doubted:
+        side, *others = [each for each in bundle.sides if (bundle.name, each) in tracts] or [""]
+        names.append(f"the {bundle.spoken('' if others else side)}")
     return f"Do not rely on {listed(names, 'or')}" if names else VERDICTS[search.status]
 
 
@@ -129,12 +130,14 @@ def _place(search: Search) -> str:
 
 
 def _nearest(search: Search, near: list[Tract]) -> str:
-    margins = [_margin(search, tract) for tract in near]
+    margins = [distance(search, tract) for tract in near]
     names = [f"the {tract.bundle.spoken(tract.side)}" for tract in near]
     if touching := [name for name, margin in zip(names, margins, strict=True) if margin < 0.1]:
         text = f"There is no margin to {listed(touching, 'or')}."
     elif math.isfinite(margins[0]):
-        text = f"Nearest is {names[0]}, at {millimetres(margins[0])} mm."
+        text, row = f"Nearest is {names[0]}, at", search.rows[near[0].key()]
+        ends = f" (between {margin_range(row, ' and ')})" if "margin_mm" in row else ""
+        text += f" {millimetres(margins[0])} mm{ends}."
     else:
         return "No bundle was found beside it, so no distance is known."
     for tract, name in zip(near, names, strict=True):
@@ -159,27 +162,29 @@ def _entry(search: Search, bundle: Bundle, name: str, cells: list[str], *under: 
 
 
 def _tract_entry(search: Search, tract: Tract) -> Entry:
-    row, bundle, margin = search.rows[tract.key()], tract.bundle, _margin(search, tract)
+    row, bundle, margin = search.rows[tract.key()], tract.bundle, distance(search, tract)
     known, broken = math.isfinite(margin), is_interrupted(search, tract)
     cells = [millimetres(margin) if known else "unknown"]
     if search.options.sampled:
-        cells += [margin_range(row, "–") if known and not broken else NOTHING]
-        cells += [_grade(search, tract)]
+        cells += [margin_range(row, "–") if known else NOTHING, _grade(search, tract)]
     words = search.effects.get(tract.key(), [])
-    phrases = [f"{w} {row['displaced_mm']:.0f} mm" if w == DISPLACED else w for w in words]
+    phrases = [f"{w} {displacement(search, tract):.0f} mm" if w == DISPLACED else w for w in words]
     cells.append(capitalised(", ".join(phrases)) or ("None seen" if known else NOTHING))
     parts = []
     for name, part in bundle.parts.items() if known and not broken else ():
-        own = search.rows[tract.key(name)]
-        gap = own.get("margin_mm", own["lesion_min_mm"])
         if is_interrupted(search, tract, name):
             parts.append((0.0, f"{part.title} interrupted"))
-        elif not math.isnan(gap) and name not in tract.unmeasured:
+        elif math.isfinite(gap := distance(search, tract, name)) and name not in tract.unmeasured:
             parts.append((gap, f"{part.title} {millimetres(gap)} mm"))
-    details = [" · ".join(text for _, text in sorted(parts))] * bool(parts)
+    place = search.places.get(tract.key()) if margin <= NEAR else None
+    details = [f"nearest {place}"] * bool(place)
+    details += [" · ".join(text for _, text in sorted(parts))] * bool(parts)
     details += _unmeasured([tract])
-    doubts = [*_doubts(search, tract), *_nearer(search, tract)]
-    return _entry(search, bundle, bundle.spoken(tract.side), cells, details, doubts)
+    if row.get(USUAL_PLACE, math.nan) <= min(least_distance(row), NEAR):
+        details.append("the range starts at that line")
+    return _entry(
+        search, bundle, bundle.spoken(tract.side), cells, details, [*_doubts(search, tract)]
+    )
 
 
 def _sides(search: Search) -> list[str]:
@@ -219,37 +224,16 @@ def _doubts(search: Search, tract: Tract) -> Iterator[str]:
         yield "not finding it is no evidence that it is absent"
     elif is_unsupported(row):
         yield "the scan gives it little support, and what is drawn may be other fibres"
-    elif weak := [
-        part.title
-        for name, part in bundle.parts.items()
-        if is_weak(search.rows[tract.key(name)])
-        and not (is_interrupted(search, tract, name) or name in tract.unmeasured)
-    ]:
+    elif strays_reach(row, search.rows.get(tract.key(OTHER), {})):
+        yield "streamlines that may belong to it reach the lesion"
+    elif weak := [bundle.parts[name].title for name in weak_parts(bundle, tract.side, search.rows)]:
         yield f"not well traced, and perhaps wider than drawn: {', '.join(weak)}"
-
-
-def _nearer(search: Search, tract: Tract) -> Iterator[str]:
-    """What comes nearer than the figure that the row gives."""
-    row, other = search.rows[tract.key()], search.rows.get(tract.key(OTHER))
-    margin = _margin(search, tract)
-    low = row.get("margin_low_mm", margin) if math.isfinite(margin) else math.inf
-    stopped = low == 0 and row.get("stopped", 0) >= FEW_STREAMLINES
-    if stopped and row["lesion_min_mm"] > 0 and not is_interrupted(search, tract):
-        passing = millimetres(row["lesion_min_mm"])
-        yield f"fibres that stop at the lesion count here; the rest pass at {passing} mm"
-    places = [tract.bundle.regions[name].title for name in tract.usual_places()]
-    if places and row.get(USUAL_PLACE, math.nan) <= min(low, NEAR):
-        yield f"the range's low end is to the {listed(places)}, which is the population's"
-    gaps = [each["lesion_min_mm"] for each in (row, other) if each and each["streamlines"]]
-    if (gap := min(gaps, default=math.inf)) < min(low, NEAR):
-        how = f"come within {millimetres(gap)} mm" if gap else "enter the lesion"
-        yield f"streamlines that may belong to it {how}"
 
 
 def _rest(search: Search, far: list[Tract]) -> str:
     if not far:
         return ""
-    lost = [f"the {t.bundle.spoken(t.side)}" for t in far if math.isinf(_margin(search, t))]
+    lost = [f"the {t.bundle.spoken(t.side)}" for t in far if math.isinf(distance(search, t))]
     text = f"The bundles that are not listed are in the {far[0].side} hemisphere, "
     text += f"over {NEAR:g} mm away."
     return f"{text} Not found there: {listed(lost)}." if lost else text
@@ -264,6 +248,6 @@ def _key(search: Search) -> str:
     if not search.options.sampled:
         return f"The gap is that of the nearest streamline. {grade}"
     return (
-        "Plan on the low end of the range, where another scan could put the margin. The margin is "
-        f"to the third nearest streamline, and a picture's gap to the nearest. {grade}"
+        "The margin is the best estimate of the gap to the bundle's true edge, and the range is "
+        f"where that edge most likely lies. Plan on its low end. {grade}"
     )

@@ -9,11 +9,11 @@ from dipy_xst import analysis
 from dipy_xst.align import PreparedScan
 from dipy_xst.analysis.lesion import surface_points
 from dipy_xst.bundles import OTHER, WHOLE, Search, Tract
-from dipy_xst.bundles.effects import FEW_STREAMLINES
-from dipy_xst.bundles.findings import is_found
+from dipy_xst.bundles.grades import FEW_STREAMLINES, is_found
+from dipy_xst.bundles.margins import EDGE, WALL
 from dipy_xst.core import Volume
 from dipy_xst.report.answer import is_interrupted
-from dipy_xst.report.numbers import millimetres
+from dipy_xst.report.numbers import margin_range, millimetres
 from dipy_xst.report.styles import STOPPED, styles
 from dipy_xst.viz.scenery import Fibres, Outline, Scenery
 from dipy_xst.viz.slices import Gap
@@ -77,10 +77,9 @@ class Contents:
             Outline(
                 f"{bundle.parts[part].title} in the population, not measured here",
                 self.styles[bundle.name][WHOLE].colour,
-                region.as_volume(grid),
+                tract.regions[zone].as_volume(grid),
             )
-            for part in tract.unmeasured
-            for region in tract.usual_places(part).values()
+            for part, zone in tract.usual_places.items()
         ]
 
     def gap(self, tract: Tract) -> Gap | None:
@@ -88,7 +87,13 @@ class Contents:
         if not (lesion := self.search.drawings.lesion):
             return None
         row, stumps = self.search.rows[tract.key()], self.stumps[tract.key()].streamlines
-        if is_interrupted(self.search, tract):
+        is_broken = is_interrupted(self.search, tract)
+        if row.get("margin_mm", -1) >= 0:
+            edge, wall = (np.array([row[name] for name in names]) for names in (EDGE, WALL))
+            label = f"{millimetres(row['margin_mm'])} mm ({margin_range(row, '–')})"
+            return Gap(edge, wall, "interrupted" if is_broken else label)
+        # A single pass has no margin, and shows its nearest streamline.
+        if is_broken:
             tips = np.array([line[-1] for line in stumps]) if len(stumps) else lesion.points()
             return Gap(tips.mean(axis=0), tips.mean(axis=0), "interrupted")
         if not is_found(row):

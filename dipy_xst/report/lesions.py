@@ -1,26 +1,33 @@
 """What the report says that a lesion has done, and its table of several lesions."""
 
+import numpy as np
+
 from dipy_xst.bundles import WHOLE, Search, Tract
 from dipy_xst.bundles.effects import (
     DISPLACED,
-    FEW_STREAMLINES,
     IN_LESION,
     IN_OEDEMA,
     INTERRUPTED,
     PARTLY_INTERRUPTED,
 )
 from dipy_xst.bundles.margins import LesionMargins
-from dipy_xst.bundles.measures import Row
 from dipy_xst.bundles.wording import inline, listed
-from dipy_xst.report.numbers import NOTHING, margin_range, millimetres
+from dipy_xst.report.numbers import distance_cells, place_phrase
 from dipy_xst.report.page import Line, TractTable
 from dipy_xst.report.styles import side_title
 
 
-def effect_phrases(words: list[str], row: Row) -> list[str]:
+def displacement(search: Search, tract: Tract, part: str = WHOLE) -> float:
+    """In mm. For a whole tract, that of its most displaced part, if that is more."""
+    parts = (part, *tract.bundle.parts) if part == WHOLE else (part,)
+    pushes = [search.rows[tract.key(each)].get("displaced_mm", 0) for each in parts]
+    return float(np.fmax.reduce([0, *pushes]))
+
+
+def effect_phrases(words: list[str], displaced_mm: float) -> list[str]:
     """Each of a part's effects, with its size."""
     phrases = {
-        DISPLACED: f"displaced by about {row.get('displaced_mm', 0):.0f} mm",
+        DISPLACED: f"displaced by about {displaced_mm:.0f} mm",
         IN_OEDEMA: "runs through oedema",
         IN_LESION: "runs through the lesion",
     }
@@ -29,10 +36,12 @@ def effect_phrases(words: list[str], row: Row) -> list[str]:
 
 def effect_sentences(search: Search, tract: Tract) -> str:
     """What the lesion has done to one tract; empty if nothing."""
-    row, words = search.rows[tract.key()], search.effects.get(tract.key(), [])
+    words = search.effects.get(tract.key(), [])
     phrases = [
         f"is {phrase}" if word in (INTERRUPTED, PARTLY_INTERRUPTED, DISPLACED) else phrase
-        for word, phrase in zip(words, effect_phrases(words, row), strict=True)
+        for word, phrase in zip(
+            words, effect_phrases(words, displacement(search, tract)), strict=True
+        )
     ]
     sentences = []
     if phrases:
@@ -44,12 +53,25 @@ def effect_sentences(search: Search, tract: Tract) -> str:
     ]
     if broken and INTERRUPTED not in words:
         sentences.append(f"Its {' and '.join(broken)} fibres are interrupted.")
-    if row.get("stopped", 0) >= FEW_STREAMLINES and "margin_mm" in row:
-        whose = (
-            "its margin" if sentences else f"the margin to the {tract.bundle.spoken(tract.side)}"
-        )
-        sentences.append(f"Fibres that stop at the lesion count in {whose}.")
     return " ".join(sentences)
+
+
+def oedema_note(search: Search) -> str:
+    """Where the outline of the oedema came from; empty if there is no lesion."""
+    drawings, prepared = search.drawings, search.prepared
+    if not drawings.lesion:
+        return ""
+    drawn = drawings.oedema.centres_on(prepared.grid) if drawings.oedema else False
+    every = drawn if prepared.template.oedema is None else prepared.template.oedema | drawn
+    ml = np.sum(every != drawn) * prepared.grid.voxel_size.prod() / 1000
+    if drawings.oedema:
+        more = f", and {ml:.0f} ml more that the scan's diffusivity shows" * bool(ml >= 0.5)
+        return f"The oedema is the outline that you gave{more}."
+    if ml:
+        return (
+            f"Oedema ({ml:.0f} ml) was outlined from the scan's diffusivity, and not from a FLAIR."
+        )
+    return "No oedema was given, and the scan's diffusivity shows none."
 
 
 def lesion_tables(search: Search) -> dict[str, list[TractTable]]:
@@ -77,10 +99,14 @@ def _table(search: Search, tract: Tract, each: LesionMargins) -> TractTable:
     titles = {name: part.title for name, part in tract.bundle.parts.items()} | {
         WHOLE: "Whole tract"
     }
-    lines, headings = [], ["Margin, mm", "Range, mm"] * search.options.sampled
+    lines, places = [], search.places_on(each.lesion.mask, each.rows)
     for part, title in titles.items():
         row = each.rows[tract.key(part)]
-        cells = [millimetres(row["margin_mm"]), margin_range(row, NOTHING)] if headings else []
-        lines.append(Line(title, None, "", [*cells, millimetres(row["lesion_min_mm"])]))
+        cells, place = (
+            list(distance_cells(row).values()),
+            place_phrase(places, tract.key(part), row),
+        )
+        lines.append(Line(title, None, "", cells, place=place))
+    headings = list(distance_cells(each.rows[tract.key()]))
     subtitle = tract.bundle.title if len(search.bundles) > 1 else ""
-    return TractTable(side_title(tract.side), subtitle, [*headings, "Nearest gap, mm"], lines)
+    return TractTable(side_title(tract.side), subtitle, headings, lines)

@@ -47,6 +47,7 @@ class Line:
     problem: str
     cells: Sequence[str]
     effects: str = ""  # of a lesion, on a line of their own
+    place: str = ""  # where it is nearest to the lesion
 
 
 @dataclass(frozen=True)

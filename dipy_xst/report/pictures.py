@@ -93,7 +93,10 @@ class Pictures:
             title = f"{capitalised(tract.bundle.spoken(tract.side))}\n{plane.title}"
             scenery = self.contents.scenery(self.search.tracts, [tract])
             tiles.append(slice_tile(scenery, plane, title, close=True))
-        caption = "Each slice is tilted just enough to hold the whole gap, from end to end."
+        caption = (
+            "Each slice is tilted just enough to hold the whole line. It ends at the likeliest "
+            "edge: a little inside a sparse outline, or short of one if fainter fibres lie nearer."
+        )
         return [Sketch(partial(_in_rows, tiles), caption)] if tiles else []
 
     def course(self, bundle: Bundle) -> Sketch:
@@ -120,11 +123,10 @@ class Pictures:
 
     def _region_tiles(self, bundle: Bundle) -> list[Tile]:
         tracts = self.search.tracts_of(bundle)
-        zones = [part.region for part in bundle.parts.values() if not part.turns]
         groups = [[name] for name in (bundle.start, *bundle.through)]
         tiles = []
-        groups += [[name] for name in dict.fromkeys(n for t in tracts for n in t.usual_places())]
-        for names in (*groups, zones or bundle.end):
+        groups += [[n] for n in dict.fromkeys(z for t in tracts for z in t.usual_places.values())]
+        for names in (*groups, bundle.zones or bundle.end):
             outlines = [Outline("", "white", self._mask(tracts, [name])) for name in names]
             scenery = Scenery(
                 self._colour_fa, self.scenery.brain, (), self.scenery.lesion, outlines

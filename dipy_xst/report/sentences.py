@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 
-from dipy_xst.bundles import OTHER, WHOLE, Bundle, Search, Tract
-from dipy_xst.bundles.effects import INTERRUPTED
-from dipy_xst.bundles.findings import is_sparse, is_weak
-from dipy_xst.bundles.grades import NOT_FOUND
+from dipy_xst.bundles import WHOLE, Bundle, Search, Tract
+from dipy_xst.bundles.findings import weak_parts
+from dipy_xst.bundles.grades import NOT_FOUND, is_sparse
 from dipy_xst.bundles.measures import Row, behind_key
 from dipy_xst.bundles.wording import inline, listed
+from dipy_xst.report.answer import distance, is_interrupted
 from dipy_xst.report.lesions import effect_sentences
 from dipy_xst.report.numbers import margin_range, millimetres
 
@@ -73,60 +73,39 @@ def _turns(search: Search, bundle: Bundle) -> Iterator[str]:
 def _concerned(search: Search, bundle: Bundle, where: str) -> list[Tract]:
     """The tract of the other side is in the tables, and matters here only if it is the nearer."""
     tracts = search.tracts_of(bundle)
-    own = [search.rows[tract.key()]["lesion_min_mm"] for tract in tracts if tract.side == where]
-    limit = own[0] if own and not math.isnan(own[0]) else math.inf
-    if any(INTERRUPTED in search.effects.get(t.key(), []) for t in tracts if t.side == where):
-        limit = 0
-    return [
-        tract
-        for tract in tracts
-        if not own
-        or tract.side == where
-        or any(search.rows[tract.key(part)]["lesion_min_mm"] <= limit for part in tract.parts)
-    ]
+    limit = min((distance(search, t) for t in tracts if t.side == where), default=math.inf)
+    return [tract for tract in tracts if tract.side == where or distance(search, tract) <= limit]
 
 
 def _nearness(search: Search, tract: Tract) -> str:
-    bundle, name = tract.bundle, tract.bundle.spoken(tract.side)
-    whole, other = search.rows[tract.key()], search.rows.get(tract.key(OTHER))
-    parts = {inline(p.title): search.rows[tract.key(part)] for part, p in bundle.parts.items()}
-    nearest = [z for z, row in parts.items() if row["lesion_min_mm"] <= whole["lesion_min_mm"]]
-    fibres = f" ({', '.join(nearest)} fibres)" if nearest else ""
-    has_margin = whole.get("margin_mm", math.nan) > 0
-    if INTERRUPTED in search.effects.get(tract.key(), []):
+    bundle, name, whole = tract.bundle, tract.bundle.spoken(tract.side), search.rows[tract.key()]
+    if is_interrupted(search, tract):
         return f"There is no margin to the {name}."
-    if not whole["streamlines"]:
-        text = f"The {name} was not found, so its distance is unknown."
-    elif whole["in_lesion"]:
-        counts = "{in_lesion:,} of the {streamlines:,}".format(**whole)
-        text = f"The lesion is entered by {counts} streamlines of the {name}{fibres}."
-    elif has_margin or whole.get("margin_low_mm") == 0:
+    if math.isinf(margin := distance(search, tract)):
+        return f"The {name} was not found, so its distance is unknown."
+    titles = {part: inline(each.title) for part, each in bundle.parts.items()}
+    nearest = [title for part, title in titles.items() if distance(search, tract, part) <= margin]
+    fibres = f" ({', '.join(nearest)} fibres)" if nearest else ""
+    if "margin_mm" in whole:
         text = (
-            f"The margin to the {name} is {millimetres(whole['margin_mm'])} mm, with a range of "
-            f"{margin_range(whole, ' to ')} mm. Its nearest streamline comes within "
-            f"{millimetres(whole['lesion_min_mm'])} mm{fibres}."
+            f"The margin to the {name}{fibres} is {millimetres(margin)} mm, with a range of "
+            f"{margin_range(whole, ' to ')} mm."
         )
     else:
-        gap = millimetres(whole["lesion_min_mm"])
-        text = f"The {name} comes within {gap} mm of the lesion{fibres}."
-    if whole["lesion_p5_mm"] > 0 and not has_margin:
-        text += (
-            f" 95% of those streamlines stay {millimetres(whole['lesion_p5_mm'])} mm or more away."
-        )
-    if other:
-        text += _others(other, whole, bundle)
-    unseen = [inline(bundle.parts[part].title) for part in tract.unmeasured]
-    weak = [zone for zone, row in parts.items() if is_weak(row) or zone in unseen]
-    if whole["streamlines"] and weak:
+        text = _gaps(whole, f"{name}{fibres}")
+    unseen = [*weak_parts(bundle, tract.side, search.rows), *tract.unmeasured]
+    if weak := [title for part, title in titles.items() if part in unseen]:
         text += f" The {' and '.join(weak)} fibres were not well traced, and may be closer."
     return text
 
 
-def _others(other: Row, whole: Row, bundle: Bundle) -> str:
-    """What the margin leaves out, if that is nearer."""
-    which = f"that follow it but miss the {bundle.report.ends}"
-    if other["in_lesion"]:
-        return f" Of the other streamlines {which}, {other['in_lesion']:,} enter the lesion."
-    if other["streamlines"] and not other["lesion_min_mm"] >= whole["lesion_min_mm"]:
-        return f" Other streamlines {which} come within {millimetres(other['lesion_min_mm'])} mm."
-    return ""
+def _gaps(whole: Row, name: str) -> str:
+    """Of a single pass."""
+    if whole["in_lesion"]:
+        counts = "{in_lesion:,} of the {streamlines:,}".format(**whole)
+        text = f"The lesion is entered by {counts} streamlines of the {name}."
+    else:
+        text = f"The {name} comes within {millimetres(whole['lesion_min_mm'])} mm of the lesion."
+    if gap := whole["lesion_p5_mm"]:
+        text += f" 95% of those streamlines stay {millimetres(gap)} mm or more away."
+    return text

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from dipy_xst.align.template_map import MIN_MATCH
 from dipy_xst.bundles import Search
+from dipy_xst.bundles.margins import allowances
 from dipy_xst.bundles.wording import capitalised, listed
 from dipy_xst.io.outputs import software_versions
 from dipy_xst.report.corrections import correction_facts
@@ -49,9 +50,17 @@ def scan_quality(search: Search) -> Pairs:
         ("Least covered region", f"{min(p.coverage for p in search.placements):.0%} in view"),
         ("Match with the T1", "" if search.t1_match is None else f"{search.t1_match:.2f}"),
         *_anatomy(search),
+        ("A range allows for", _allowed(search)),
         *(("On reading", note) for note in facts["conversions"]),
     ]
     return [pair for pair in pairs if pair[1]]
+
+
+def _allowed(search: Search) -> str:
+    if not (search.drawings.lesion and search.options.sampled):
+        return ""
+    own = allowances(search.prepared, search.drawings)
+    return capitalised(_named({name: f"{mm:.1f} mm" for name, mm in own.items() if mm}))
 
 
 def _anatomy(search: Search) -> Pairs:

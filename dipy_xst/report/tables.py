@@ -4,18 +4,18 @@ import math
 
 from dipy_xst.bundles import OTHER, WHOLE, Bundle, Search, Tract
 from dipy_xst.bundles.effects import INTERRUPTED
-from dipy_xst.bundles.findings import is_sparse
-from dipy_xst.bundles.grades import POOR, grade_of, is_unsupported
+from dipy_xst.bundles.grades import POOR, grade_of, is_sparse, is_unsupported
 from dipy_xst.bundles.measures import Row
-from dipy_xst.report.lesions import effect_phrases
-from dipy_xst.report.numbers import NOTHING, margin_range, millimetres
+from dipy_xst.report.lesions import displacement, effect_phrases
+from dipy_xst.report.numbers import NOTHING, distance_cells, millimetres, place_phrase
 from dipy_xst.report.page import Line, Pairs, TractTable
 from dipy_xst.report.styles import Style, side_title, styles
 
 MEANINGS = {
-    "Margin, mm": "The distance from the lesion to the third nearest streamline.",
-    "Range, mm": "Where the margin from another scan of this head is expected to lie.",
-    "Nearest gap, mm": "That of the nearest streamline. Plan on it if it is under the range.",
+    "Margin, mm": "The best estimate of the gap between the lesion and the bundle's true edge.",
+    "Range, mm": "Where that gap lay for about nine in ten bundles of simulated brains. It does "
+    "not allow for the brain's shift once the skull is open.",
+    "Gap, mm": "The distance from the lesion to the nearest streamline.",
     "5% gap, mm": "One streamline in twenty comes nearer than this.",
     "Grade": "The lower of two, which follow it from 0 to 1: how well the scan's fibres support "
     "the paths, and how well they repeat with other noise. It does not tell that all were found.",
@@ -27,8 +27,8 @@ MEANINGS = {
 }
 MARKS = "{} ({support:.2f}, {repeatability:.2f})"
 ROWS = {
-    "Other": "Streamlines that follow a bundle's course, but stop short or end elsewhere. They may "
-    "belong to it, and they are not counted in its margin.",
+    "Other": "Streamlines that follow a bundle's course, but stop short or end elsewhere. Few of "
+    "them belong to it. A margin allows for that, and a single pass's gap leaves them out.",
     "Displaced": "Estimated by comparing the fibres around the lesion with the other side's.",
     "Interrupted": "The fibres cannot be followed past the lesion. They may still be there.",
 }
@@ -53,7 +53,10 @@ def key(search: Search) -> Pairs:
     used = {heading for bundle in search.bundles for heading in tables(search, bundle)[0].headings}
     used |= {word.capitalize() for words in search.effects.values() for word in words}
     used |= {key.part.capitalize() for key in search.rows if key.part == OTHER}
-    return [(word.split(",")[0], text) for word, text in (MEANINGS | ROWS).items() if word in used]
+    pairs = [(word.split(",")[0], text) for word, text in (MEANINGS | ROWS).items() if word in used]
+    image = "T1" if search.drawings.t1 else "scan"
+    place = f"The place on the lesion's wall. Its x, y and z are in the {image}'s own RAS mm."
+    return pairs + [("Nearest", place)] * ("Margin, mm" in used)
 
 
 def _number(value: float) -> str:
@@ -61,13 +64,10 @@ def _number(value: float) -> str:
 
 
 def _cells(row: Row, bundle: Bundle, sampled: bool) -> dict[str, str]:
-    cells, graded = {}, "repeatability" in row
+    cells, graded = dict[str, str](), "repeatability" in row
     if "in_lesion" in row:
-        if sampled:
-            cells["Margin, mm"] = millimetres(row["margin_mm"]) if graded else ""
-            cells["Range, mm"] = margin_range(row, "–") if graded else ""
-        gap = "enters" if row["in_lesion"] else millimetres(row["lesion_min_mm"])
-        cells["Nearest gap, mm"] = gap
+        blank = {"Margin, mm": "", "Range, mm": ""}
+        cells |= blank if sampled and not graded else distance_cells(row)
         if not sampled:
             cells["5% gap, mm"] = millimetres(row["lesion_p5_mm"])
     if sampled:
@@ -101,6 +101,6 @@ def _line(search: Search, tract: Tract, part: str, style: Style) -> Line:
     title = "Whole tract" if part == WHOLE else style.title
     colour = None if part == OTHER else style.colour
     cells = _cells(row, tract.bundle, search.options.sampled)
-    return Line(
-        title, colour, problem, list(cells.values()), ", ".join(effect_phrases(effects, row))
-    )
+    words = ", ".join(effect_phrases(effects, displacement(search, tract, part)))
+    place = place_phrase(search.places, tract.key(part), row)
+    return Line(title, colour, problem, list(cells.values()), words, place)

@@ -65,7 +65,8 @@ def write_run(folder, reference, lps, statuses=None, inputs=()):
     io.save_volume(folder / "regions/lesion.nii.gz", lesion, T1_TO_SCAN @ LPS @ lps)
     Image.new("RGB", (300, 200), "blue").save(folder / "overview.png")
     files = ["maps/t1_aligned.nii.gz", "regions/lesion.nii.gz", "overview.png", "cst_left.trx"]
-    status, rows = max(statuses.values()), {key: {"streamlines": 3} for key in keys}
+    margin = {"margin_mm": 4.06, "margin_low_mm": 2.1, "margin_high_mm": 6.0, "wall_x_mm": 0.0}
+    status, rows = max(statuses.values()), {key: {"streamlines": 3} | margin for key in keys}
     entry = Entry("$1_{ tract", "#a08cff", "Movement", "", ["4.0", "2.1–6.0", "good", ""], "", "")
     record = {
         "inputs": dict(inputs),
@@ -103,6 +104,14 @@ def assert_at(mask, affine, lps, voxels):
 def case(dicom, tmp_path):
     reference = dicom.t1(tmp_path / "t1", lps=geometry("axial"), shape=SHAPE)
     return reference, write_run(tmp_path / "run", reference, geometry("axial"))
+
+
+def test_a_tract_carries_the_reports_margin(case, tmp_path):
+    run_export(case[1], case[0], out := tmp_path / "out")
+    words = "Margin to the lesion 4.0 mm, range 2.1 to 6.0 mm"
+    segments = pydicom.dcmread(out / "segmentation/0001.dcm").SegmentSequence
+    assert [segment.get("SegmentDescription") for segment in segments] == [words, None]
+    assert words in pydicom.dcmread(out / "burned_cst_left/0001.dcm").ImageComments
 
 
 @pytest.mark.parametrize("enhanced", [False, True], ids=["classic", "enhanced"])

@@ -33,7 +33,7 @@ def burned_in(export: Export, title: str, structures: Sequence[Structure]) -> It
     for structure, level in _in_order(structures, levels):
         values[_drawn(structure)] = level
     key = "; ".join(
-        f"{level}: {each.title}" for each, level in zip(structures, levels, strict=True)
+        f"{level}: {each.caption}" for each, level in zip(structures, levels, strict=True)
     )
     shared = export.series(title, "MR") | {
         "SOPClassUID": uid.MRImageStorage,
@@ -56,7 +56,7 @@ def in_colour(export: Export, title: str, structures: Sequence[Structure]) -> It
         drawn, share = _drawn(structure), 1 if structure.streamlines is None else OPACITY
         values[drawn] = share * np.array(colour) + (1 - share) * grey[drawn][:, None]
     key = "; ".join(
-        "#{:02x}{:02x}{:02x}: ".format(*each.colour) + each.title for each in structures
+        "#{:02x}{:02x}{:02x}: ".format(*each.colour) + each.caption for each in structures
     )
     return _stack(export, _captured(export, title, "MR"), values, f"Colours: {key}")
 

@@ -56,6 +56,8 @@ class Structure:
         None for a lesion or a zone. `fa` has a value for each point, if that is known.
     anatomy, side : str
         The name of its bundle, and "left" or "right", where those are known.
+    note : str
+        Its margin to the lesion, if it has one.
     """
 
     name: str
@@ -66,6 +68,12 @@ class Structure:
     fa: Streamlines | None = None
     anatomy: str = ""
     side: str = ""
+    note: str = ""
+
+    @property
+    def caption(self) -> str:
+        """Its title, with any note."""
+        return f"{self.title} ({self.note})" if self.note else self.title
 
     @property
     def is_lesion(self) -> bool:

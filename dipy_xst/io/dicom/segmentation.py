@@ -60,6 +60,8 @@ def _described(number: int, structure: Structure) -> hd.seg.SegmentDescription:
         None if structure.is_lesion else algorithm,
     )
     segment.RecommendedDisplayCIELabValue = cielab(structure.colour)
+    if structure.note:
+        segment.SegmentDescription = structure.note
     if side := terms.SIDES.get(structure.side):
         modifier = item(SegmentedPropertyTypeModifierCodeSequence=side)
         segment.SegmentedPropertyTypeCodeSequence[0].update(modifier)

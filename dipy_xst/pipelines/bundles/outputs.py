@@ -12,6 +12,8 @@ from nibabel.streamlines import Tractogram
 from dipy_xst import io
 from dipy_xst.align import PreparedScan
 from dipy_xst.bundles import WHOLE, Bundle, BundleOptions, Key, Search
+from dipy_xst.bundles.maps import MAPS, tract_maps
+from dipy_xst.bundles.margins import allowances
 from dipy_xst.bundles.names import FRINGE, STOPPED, label
 from dipy_xst.bundles.options import TractFormat
 from dipy_xst.core import Volume
@@ -43,6 +45,7 @@ def output_names(bundles: Sequence[Bundle], options: BundleOptions) -> list[str]
             tracts += [label(bundle.name, STOPPED, side)] * bool(options.lesion)
             regions += [label(bundle.name, name, side) for name in bundle.placed]
             maps += [label(bundle.name, "probability", side)] * options.maps_probability
+            maps += [label(bundle.name, kind, side) for kind in MAPS] * options.sampled
     regions += ["brain", *["lesion"] * bool(options.lesion)]
     return [
         *(f"{name}.{options.tract_format}" for name in tracts),
@@ -85,22 +88,21 @@ def save_search(folder: Path, search: Search, result: BundleResult) -> None:
     _save_volumes(folder, search)
     prepared.save(folder / PREPARED)
     labels["status"] = search.status
-    io.write_csv(
-        folder / MEASURES, [labels | _columns(k, search) | row for k, row in search.rows.items()]
-    )
+    io.write_csv(folder / MEASURES, [_line(key, search, labels) for key in search.rows])
     if result.lesions:
         version = {"format_version": LESIONS_VERSION}
         io.write_csv(folder / LESIONS, [row | version for row in result.lesions])
     save_summary(folder, result, _record(search))
 
 
-def _columns(key: Key, search: Search) -> dict[str, Any]:
+def _line(key: Key, search: Search, labels: dict[str, str]) -> dict[str, Any]:
     part = key.bundle if key.part == WHOLE else key.part
     names = {"bundle": key.name, "side": key.side, "part": part, "definition": key.bundle}
     words = {"grade": search.grades.get(key, "")}
     if search.drawings.lesion:
         words["effects"] = ", ".join(search.effects.get(key, []))
-    return names | {"format_version": FORMAT_VERSION} | words
+    place = {"where": search.places.get(key, "")} if search.drawings.lesion else {}
+    return labels | names | {"format_version": FORMAT_VERSION} | words | search.rows[key] | place
 
 
 def _abnormal(prepared: PreparedScan) -> Volume:
@@ -128,6 +130,8 @@ def _save_volumes(folder: Path, search: Search) -> None:
             volumes[f"regions/{label(bundle, name, side)}"] = region.as_volume(grid)
         if (probability := tract.probability) is not None:
             volumes[f"maps/{label(bundle, 'probability', side)}"] = prepared.volume(probability)
+        maps = tract_maps(tract, search.rows[tract.key()], prepared, search.drawings)
+        volumes |= {f"maps/{label(bundle, kind, side)}": each for kind, each in maps.items()}
     for name, volume in volumes.items():
         if volume is not None:
             path, text = folder / f"{name}.nii.gz", scan_mark(volume.affine, grid)
@@ -161,14 +165,14 @@ def _record(search: Search) -> dict[str, Any]:
             "moves": search.drawings.moves,
         },
         "anatomy": search.anatomy,
+        "allowances_mm": allowances(prepared, search.drawings),
         USUAL_PLACES: {
             tract.key().name: {
                 part: label(tract.bundle.name, name, tract.side)
-                for part in tract.unmeasured
-                for name in tract.usual_places(part)
+                for part, name in tract.usual_places.items()
             }
             for tract in search.tracts
-            if tract.usual_places()
+            if tract.usual_places
         },
         "moved_regions_mm": {
             label(tract.bundle.name, name, tract.side): distance

@@ -48,11 +48,14 @@ class BundleResult:
         The limits of the scan's protocol. They do not change the status.
     effects : dict of (bundle, side, part) to list of str
         What the lesion has done to each part that it has touched: "interrupted", "partly
-        interrupted", "in the lesion", "displaced" or "in oedema".
+        interrupted", "in the lesion", "touches the lesion", "may touch the lesion", "displaced"
+        or "in oedema".
     lesions : list of dict
         The rows of ``lesions.csv``: the distances of each part to each lesion and label.
     statuses : dict of str to {"ok", "caution", "unreliable"}
         Of each bundle. `status` is the gravest, leaving aside a bundle that the scan cuts off.
+    places : dict of (bundle, side, part) to str
+        Where on the lesion's wall each part is nearest, in words.
     """
 
     out_dir: Path
@@ -68,6 +71,7 @@ class BundleResult:
     effects: dict[Key, list[str]] = field(default_factory=dict, repr=False)
     lesions: list[dict[str, Any]] = field(default_factory=list, repr=False)
     statuses: dict[str, Status] = field(default_factory=dict, repr=False)
+    places: dict[Key, str] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, search: Search, out_dir: Path, files: list[str]) -> Self:
@@ -80,7 +84,7 @@ class BundleResult:
         return cls(
             out_dir, files, search.status, warnings, _flat(rows), profiles, search.lesion_side,
             rows, search.grades, search.notes, search.effects, _lesion_rows(search),
-            search.statuses,
+            search.statuses, search.places,
         )  # fmt: skip
 
     @classmethod
@@ -97,6 +101,7 @@ class BundleResult:
             rows = {Key(*map(row.pop, Key._fields)): row for row in summary["rows"]}
             grades = {key: row.pop("grade") for key, row in rows.items() if "grade" in row}
             effects = {key: row.pop("effects") for key, row in rows.items() if "effects" in row}
+            places = {key: row.pop("where") for key, row in rows.items() if "where" in row}
             return cls(
                 Path(out_dir),
                 list(summary["files"]),
@@ -114,6 +119,7 @@ class BundleResult:
                 effects,
                 [_numbers(row) for row in summary.get("lesions", [])],
                 dict(summary.get("statuses") or {key.bundle: summary["status"] for key in rows}),
+                places,
             )
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             message = f"{path}: is not a summary of dipy_xst in a format up to {FORMAT_VERSION}"
@@ -123,7 +129,7 @@ class BundleResult:
 def save_summary(folder: Path, result: BundleResult, record: dict[str, Any]) -> None:
     """Write `result` into `folder`, with the `record` of how it was made."""
     own = {f.name: getattr(result, f.name) for f in fields(result) if f.name != "out_dir"}
-    words = {"grade": own.pop("grades"), "effects": own.pop("effects")}
+    words = {"grade": own.pop("grades"), "effects": own.pop("effects"), "where": own.pop("places")}
     own["rows"] = [
         key._asdict() | {name: of[key] for name, of in words.items() if key in of} | row
         for key, row in result.rows.items()
@@ -135,7 +141,9 @@ def _lesion_rows(search: Search) -> list[dict[str, Any]]:
     return [
         {"lesion": lesion.name, "is_oedema": lesion.is_oedema, "place": place}
         | {"lesion_mm3": lesion.mask.volume_mm3, **key._asdict(), **row}
+        | {"where": places.get(key, "")}
         for lesion, place, rows in search.lesions
+        for places in [search.places_on(lesion.mask, rows)]
         for key, row in rows.items()
     ]
 

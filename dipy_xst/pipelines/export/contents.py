@@ -18,7 +18,8 @@ from scipy import ndimage
 from dipy_xst import io
 from dipy_xst.analysis import density_map
 from dipy_xst.bundles import OTHER, WHOLE, Key, load_bundle
-from dipy_xst.bundles.effects import FEW_STREAMLINES
+from dipy_xst.bundles.grades import FEW_STREAMLINES
+from dipy_xst.bundles.margins import WALL
 from dipy_xst.bundles.names import STOPPED, label
 from dipy_xst.bundles.wording import capitalised, inline, listed
 from dipy_xst.core import Grid, Region, Volume
@@ -30,6 +31,7 @@ from dipy_xst.pipelines.bundles.outputs import OVERVIEW, USUAL_PLACES
 from dipy_xst.pipelines.bundles.result import SUMMARY, BundleResult
 from dipy_xst.pipelines.export.placing import check_patient, to_reference
 from dipy_xst.report import styles
+from dipy_xst.report.numbers import margin_range, millimetres
 from dipy_xst.report.sheet import draw_sheet
 from dipy_xst.viz.colours import LESION_COLOUR, PALETTE
 
@@ -156,7 +158,12 @@ class _Run:
         return sound
 
     def tract(self, key: Key) -> Iterator[Structure]:
-        found = list(_placed(self._like(key), self._file(key.name), self.move))
+        like, row = self._like(key), self.result.rows[key]
+        # An earlier release's margin has no place, and is not the whole of its answer.
+        if row.get(WALL[0]) is not None and row["margin_mm"] >= 0:
+            words = millimetres(row["margin_mm"]), margin_range(row, " to ")
+            like = replace(like, note="Margin to the lesion {} mm, range {} mm".format(*words))
+        found = list(_placed(like, self._file(key.name), self.move))
         if not found:
             logger.warning("%s has no streamline within the reference, and is left out.", key.name)
         return iter(found)

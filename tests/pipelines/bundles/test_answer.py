@@ -37,7 +37,8 @@ def several(finished):
 
 
 def at(margin):
-    return {"margin_mm": margin, "lesion_min_mm": margin, "margin_low_mm": margin - 1}
+    ends = {"margin_low_mm": margin - 1, "margin_high_mm": margin + 4}
+    return {"margin_mm": margin, "lesion_min_mm": margin} | ends
 
 
 def test_bundles_are_listed_nearest_first_and_an_unknown_distance_is_said(several):
@@ -45,15 +46,26 @@ def test_bundles_are_listed_nearest_first_and_an_unknown_distance_is_said(severa
     names = ["Left tract c", "Left tract b", "Right tract b", "Left tract a"]
     assert [entry.name for entry in page.entries] == names
     assert [entry.cells[0] for entry in page.entries] == ["4.9", "9.0", "12.0", "unknown"]
-    assert "tract c, at 4.9 mm. The distance to the left tract a is unknown." in page.lead
+    assert (
+        "tract c, at 4.9 mm (between 3.9 and 8.9). The distance to the left tract a is" in page.lead
+    )
     assert "in the right hemisphere, over 20 mm away" in page.rest
-    assert page.verdict == "Do not rely on the tract a"
-    assert any("left tract a was not found" in text for text, serious in page.warnings if serious)
+    assert page.verdict == "Do not rely on the left tract a"
+    assert any(
+        "does not show the left tract a" in text for text, serious in page.warnings if serious
+    )
 
 
-def test_what_is_nearer_than_the_range_is_on_the_first_page(several):
+def test_a_stray_in_the_lesion_brings_no_red_words(several):
     page = answer(several(a_left=at(6.0) | {"lesion_min_mm": 0.0}))
-    assert "Streamlines that may belong to it enter the lesion" in page.entries[0].doubts
+    assert page.entries[0].cells[0] == "6.0" and not page.entries[0].doubts
+
+
+def test_a_fault_of_several_bundles_is_told_once_and_spoils_those_alone(several):
+    search = several(a_left=LOST, c_left=LOST)
+    (text,) = [text for text in search.warnings if "does not show" in text]
+    assert "the left tract a and the left tract c" in text
+    assert [word == "unreliable" for word in search.statuses.values()] == [True, False, True]
 
 
 def test_a_bundle_out_of_view_is_named_and_does_not_spoil_the_others(several):

@@ -8,7 +8,9 @@ from nibabel.affines import from_matvec
 from nibabel.streamlines import Tractogram
 
 from dipy_xst import quality
+from dipy_xst.analysis.lesion import Wall
 from dipy_xst.bundles import BundleOptions, Drawings, Key, find_bundles, load_bundle
+from dipy_xst.bundles.margins import ESTIMATE
 from dipy_xst.bundles.measures import measure_parts
 from dipy_xst.bundles.placement import check_placements
 from dipy_xst.core import Region, Volume
@@ -17,6 +19,7 @@ from dipy_xst.report.document import write_report
 from dipy_xst.report.sentences import sentences
 
 VOXELS = [(1, 1, 1), (3, 3, 3), (0.9, 0.9, 7), (6, 1, 2)]
+CLOSE, CLEAR = ({"margin_mm": low + 3, "margin_low_mm": low} for low in (4.0, 6.0))
 
 
 def news(search, **changes):
@@ -34,7 +37,17 @@ def placed(search, lesion=None, replaced=frozenset(), regions=None, **changes):
     """The placements after `changes` to the prepared scan, and to the right side's regions."""
     prepared, (left, right) = replace(search.prepared, **changes), search.tracts
     right = replace(right, regions=right.regions | (regions or {}), replaced=replaced)
-    return {"placements": [p for t in (left, right) for p in check_placements(t, prepared, lesion)]}
+    wall = Wall(lesion) if lesion else None
+    return {"placements": [p for t in (left, right) for p in check_placements(t, prepared, wall)]}
+
+
+def single_pass(search):
+    sampled_only = {"repeatability", *ESTIMATE}
+    rows = {
+        key: {name: value for name, value in row.items() if name not in sampled_only}
+        for key, row in search.rows.items()
+    }
+    return replace(search, rows=rows)
 
 
 def voxel(size, face):
@@ -68,23 +81,32 @@ def test_a_scan_that_stops_below_the_vertex(search, slices, status):
     cut = {name: getattr(prepared, name)[:, :, :slices] for name in ("directions", "mask")}
     found, text = news(search, **placed(search, scan=scan, **cut))
     assert found == status
-    assert "cuts off the left and right leg" in text
+    assert "does not cover all of the left corticospinal tract (leg" in text and "right c" in text
     assert "capsule" not in text
 
 
 @pytest.mark.parametrize(
     ("key", "changes", "status", "words"),
     [
-        (("left", "face"), {"streamlines": 0}, "caution", "No streamline reaches the left face"),
-        (("right", "leg"), {"streamlines": 19}, "caution", "Very few streamlines reach the right"),
-        (("right", "leg"), {"share": 0.009}, "caution", "Very few streamlines reach the right leg"),
-        (("right", "whole"), {"streamlines": 19}, "unreliable", "tract was not found"),
-        (("right", "whole"), {"per_seed": 0.0014}, "unreliable", "tract was not found"),
-        (("left", "whole"), {"per_seed": 0.01}, "caution", "left corticospinal tract has far"),
-        (("left", "whole"), {"repeatability": 0.5}, "unreliable", "tract repeats poorly"),
-        (("left", "hand"), {"repeatability": 0.5}, "caution", "left hand zone repeat poorly"),
-        (("left", "hand"), {"repeatability": 0.75}, "ok", ""),
-        (("left", "other"), {"in_lesion": 1}, "caution", "then there is no margin"),
+        (("left", "face"), {"streamlines": 0}, "caution", "tract (face) could not be traced well"),
+        (("left", "leg"), {"streamlines": 19}, "caution", "left corticospinal tract (leg) could"),
+        (("left", "leg"), {"share": 0.009}, "caution", "left corticospinal tract (leg) could"),
+        (("right", "leg"), {"streamlines": 0}, "ok", ""),
+        (("left", "whole"), {"streamlines": 19}, "unreliable", "does not show the left"),
+        (("left", "whole"), {"per_seed": 0.0014}, "unreliable", "does not show the left"),
+        (("right", "whole"), {"streamlines": 19}, "unreliable", "In the other hemisphere, the"),
+        (
+            ("left", "whole"),
+            {"per_seed": 0.01} | CLOSE,
+            "caution",
+            "Far less was traced of the left",
+        ),
+        (("left", "whole"), {"per_seed": 0.01} | CLEAR, "ok", ""),
+        (("left", "whole"), {"repeatability": 0.5}, "unreliable", "Another scan would draw the"),
+        (("left", "hand"), {"repeatability": 0.5} | CLOSE, "caution", "tract (hand) could not be"),
+        (("left", "hand"), {"repeatability": 0.5} | CLEAR, "ok", ""),
+        (("left", "hand"), {"repeatability": 0.75} | CLOSE, "ok", ""),
+        (("left", "other"), {"in_lesion": 1}, "ok", ""),
     ],
 )
 def test_missing_streamlines(search, key, changes, status, words):
@@ -115,14 +137,14 @@ def test_a_zone_named_for_the_side_of_the_body(search, head, size):
     swapped = {"hand": Region.of(voxel(size, head.to_scan([-34, -19, 60])))}
     status, text = news(search, **placed(search, regions=swapped, replaced={"hand"}))
     assert status == "unreliable"
-    assert "hand_right region lies mostly in the other hemisphere" in text
+    assert "right corticospinal tract (hand) lies mostly in the other hemisphere" in text
 
 
 def test_a_mask_without_the_brainstem(search, head):
     above = head.to_mni(search.prepared.grid.centres())[..., 2] > -10
     status, text = news(search, **placed(search, mask=search.prepared.mask & above))
     assert status == "unreliable"
-    assert "mask leaves out much of the left and right peduncle" in text
+    assert "mask leaves out much of the left corticospinal tract (peduncle) and the right" in text
 
 
 def test_a_t1_that_is_out_of_place(search):
@@ -137,7 +159,7 @@ def test_a_capsule_on_fibres_that_run_from_front_to_back(search):
     turned = search.prepared.directions[..., [0, 2, 1]]
     status, text = news(search, **placed(search, directions=turned))
     assert status == "unreliable"
-    assert "fibres in the left and right capsule regions do not run as" in text
+    assert "do not run the usual way at the left corticospinal tract (capsule) and the" in text
 
 
 @pytest.mark.parametrize("size", VOXELS)
@@ -145,19 +167,21 @@ def test_a_capsule_on_fibres_that_run_from_front_to_back(search):
 def test_a_lesion_is_near_a_region_by_their_surfaces(search, size, gap):
     zone = {"strip": Region.of(voxel(size, [120, 0, 200]))}
     lesion = voxel(size, [120, 0, 200 + gap + size[2]])
-    text = news(search, **placed(search, lesion, regions=zone))[1]
-    assert ("template's right motor strip region" in text) == (gap < 10)
+    changed = replace(search, **placed(search, lesion, regions=zone))
+    assert any("regions that chose the right" in note for note in changed.notes) == (gap < 10)
+    assert changed.warnings == search.warnings
 
 
 @pytest.mark.parametrize("size", VOXELS)
-def test_streamlines_that_end_at_the_lesion_are_counted_and_warned_of(search, size):
+def test_streamlines_that_end_at_the_lesion_are_warned_of_in_a_single_pass(search, size):
+    search = single_pass(search)
     face, tract = np.array([60.0, 0, 10]), search.tracts[0]
     lines = [face + [[0, 0, 40], [0, 0, gap]] for gap in [4.8] * 25 + [5.2] * 4]
     parts = dict.fromkeys(tract.parts, Tractogram(lines, affine_to_rasmm=np.eye(4)))
-    tract = replace(tract, parts=parts, fringe={name: parts[name] for name in tract.fringe})
-    rows = measure_parts(tract, search.prepared, voxel(size, face))
+    rows = measure_parts(replace(tract, parts=parts), search.prepared, voxel(size, face))
+    assert rows[tract.key("other")]["stopped_at_lesion"] == 25
     text = news(search, rows=search.rows | rows)[1]
-    assert "25 streamlines follow the left corticospinal tract" in text
+    assert "may belong to the left corticospinal tract reach the lesion" in text
 
 
 def test_what_the_tracker_doubts_is_a_warning(search):
@@ -170,36 +194,22 @@ def test_motion_is_a_warning_until_it_is_corrected(search):
     assert news(search, prepared=replace(moved, motion_corrected=True)) == ("ok", "")
 
 
-@pytest.mark.parametrize(
-    ("side", "part", "changes", "words"),
-    [
-        ("left", "whole", {"in_lesion": 3, "streamlines": 900}, "3 of the 900 streamlines of"),
-        ("left", "whole", {"lesion_min_mm": 4.99}, "nearest streamline comes within 4.9 mm"),
-        (
-            "left",
-            "whole",
-            {"margin_mm": 7.58, "margin_low_mm": 2.19},
-            "7.5 mm, with a range of 2.1",
-        ),
-        ("left", "other", {"in_lesion": 215}, "miss the motor cortex, 215 enter the lesion"),
-        ("left", "other", {"lesion_min_mm": 0.39, "streamlines": 9}, "come within 0.3 mm"),
-        ("right", "other", {"lesion_min_mm": 0.0, "in_lesion": 7}, "7 enter the lesion"),
-    ],
-)
-def test_the_headline_never_overstates_a_margin(search, side, part, changes, words):
+def test_the_headline_never_overstates_a_margin(search):
+    near = with_row(search, "left", "whole", margin_mm=7.58, margin_low_mm=2.19)
     assert (
-        words
-        in sentences(
-            replace(search, **with_row(search, side, part, **changes)), load_bundle("cst")
-        )[-1]
+        "7.5 mm, with a range of 2.1" in sentences(replace(search, **near), load_bundle("cst"))[-1]
     )
 
 
-def test_the_headline_tells_of_other_streamlines_where_the_tract_was_not_found(search):
-    lost = {"streamlines": 0, "lesion_min_mm": np.nan, "lesion_p5_mm": np.nan}
-    search = replace(search, **with_row(search, "left", "whole", **lost))
-    search = replace(search, **with_row(search, "left", "other", lesion_min_mm=3.0, streamlines=9))
-    assert "distance is unknown. Other streamlines" in sentences(search, load_bundle("cst"))[-1]
+def test_one_warning_names_every_tract_with_its_fault_and_the_gravest_is_first(search):
+    search = replace(search, drawings=Drawings(), tracker_warnings=["Too fine."])
+    search = replace(search, **with_row(search, "right", "whole", **CLOSE))
+    for side, part in (("left", "hand"), ("left", "face"), ("right", "leg")):
+        search = replace(search, **with_row(search, side, part, streamlines=0))
+    named = "the left corticospinal tract (hand, face) and the right corticospinal tract (leg)"
+    assert [named in text for text in search.warnings] == [True, False]
+    search = replace(search, **with_row(search, "right", "whole", support=0.1))
+    assert "little support to the right" in search.warnings[0] and len(search.warnings) == 3
 
 
 def test_the_headline_says_which_fibres_its_distance_lacks(search):
@@ -224,21 +234,20 @@ def test_with_no_region_at_all_the_report_opens_on_the_failures(search, tmp_path
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     top = page[: page.index("<figure>")]
     assert "Do not rely on this result" in top
-    assert top.index("x is flipped") < top.index("left corticospinal tract was not found")
+    assert top.index("x is flipped") < top.index("does not show the left corticospinal tract")
     assert "no distance is known" in top
 
 
 def test_a_single_pass_keeps_its_own_least_yield_and_its_rounded_percentile(search):
-    sampled_only = {"repeatability", "margin_mm", "margin_low_mm", "margin_high_mm"}
-    rows = {
-        key: {name: value for name, value in row.items() if name not in sampled_only}
-        for key, row in search.rows.items()
-    }
-    single = replace(search, rows=rows)
-    status, text = news(single, **with_row(single, "right", "whole", per_seed=0.019))
+    single = single_pass(search)
+    status, text = news(single, **with_row(single, "left", "whole", per_seed=0.019))
     assert status == "unreliable"
-    assert "tract was not found" in text
+    assert "does not show the left" in text
     near = with_row(single, "left", "whole", lesion_min_mm=4.99, lesion_p5_mm=7.58)
     headline = sentences(replace(single, **near), load_bundle("cst"))[-1]
     assert "left corticospinal tract comes within 4.9 mm" in headline
+    entered = with_row(single, "left", "whole", in_lesion=3, streamlines=900)
+    assert (
+        "3 of the 900 streamlines" in sentences(replace(single, **entered), load_bundle("cst"))[-1]
+    )
     assert "95% of those streamlines stay 7.5 mm or more" in headline

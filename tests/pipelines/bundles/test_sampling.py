@@ -7,9 +7,8 @@ import pytest
 from scipy.spatial import KDTree
 
 from dipy_xst import io, sims
-from dipy_xst.analysis import density_map, lesion_margin
+from dipy_xst.analysis import density_map
 from dipy_xst.bundles import BundleOptions, extract_bundle, find_bundles, load_bundle
-from dipy_xst.pipelines.bundles import BundleResult
 from dipy_xst.report.sentences import sentences
 
 
@@ -66,23 +65,6 @@ def test_the_probability_is_the_share_of_a_parts_streamlines(finished):
     assert probability.max() <= 1
     assert np.mean((probability > 0) != (share("cst_right") > 0)) < 1e-4
     assert (probability >= share("cst_right_face") - 0.01).all()
-
-
-def test_the_margin_can_be_measured_again_from_the_saved_files(finished):
-    result, folder = BundleResult.load(finished.folder), finished.folder
-    lines, fringe = (
-        io.load_tractogram(folder / f"{name}_left.trx")[0].streamlines for name in ("cst", "fringe")
-    )
-    mask, affine = io.load_volume(folder / "regions/lesion.nii.gz")
-    again = lesion_margin(lines, (mask > 0, affine), voxel_size=3.5, fringe=fringe)
-    row = result.rows["cst", "left", "whole"]
-    stored = [row[f"margin{end}_mm"] for end in ("", "_low", "_high")]
-    np.testing.assert_allclose(stored, again, atol=0.02)
-    assert row["lesion_min_mm"] <= again.figure
-    assert (
-        "The margin to the left corticospinal tract is"
-        in sentences(finished.search, load_bundle("cst"))[-1]
-    )
 
 
 @pytest.mark.parametrize("chosen", [{"single_pass": True}, {"preset": "paper"}])

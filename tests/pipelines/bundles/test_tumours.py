@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from dipy_xst import io, sims
 from dipy_xst.align import PreparedScan
 from dipy_xst.bundles import BundleOptions, Drawings, extract_bundle, find_bundles, load_bundle
-from dipy_xst.core import Region, Sphere
+from dipy_xst.core import Region, Sphere, Volume
 from dipy_xst.pipelines.bundles import BundleResult, prepare_scan, run_bundles
 
 CST, FEW = load_bundle("cst"), BundleOptions(seeds_per_voxel=12)
@@ -52,7 +52,8 @@ def test_the_capsule_follows_the_push_and_stays_out_of_the_core(head, pushed):
     assert error < 3.5 < np.linalg.norm(tumour.moved(was) - was)
     for name in ("capsule", "peduncle", "strip"):
         region = io.read_region(result.out_dir / f"regions/{name}_right.nii.gz")
-        assert tumour.gap(region.points()).min() > 0
+        # A voxel on the wall stays, if the half of it that is outside shows fibres.
+        assert tumour.gap(region.points()).min() > -0.5
 
 
 def test_the_tract_is_found_where_it_was_pushed(head, pushed):
@@ -99,6 +100,13 @@ def test_a_destroyed_tract_is_interrupted_and_has_no_margin(head, tmp_path):
     row = result.rows[RIGHT]
     assert result.effects[RIGHT] == ["interrupted"] and result.status == "unreliable"
     assert (row["streamlines"], row["margin_mm"], row["margin_low_mm"]) == (0, 0, 0)
+    assert [r["margin_mm"] for r in result.lesions if r["side"] == "right"] == [0] * 4
+    assert np.isnan(io.load_volume(tmp_path / "out/maps/distance_right.nii.gz").data).all()
+    labels, found = (
+        io.load_volume(tmp_path / n) for n in ("labels.nii", "out/maps/abnormal.nii.gz")
+    )
+    true = labels.nearest(Volume(found.data == 1, found.affine).points()) == 2
+    assert true.mean() > 0.8 and true.sum() > 0.3 * np.sum(labels.data == 2)
     assert len(io.load_tractogram(tmp_path / "out/stopped_right.trx")[0]) == row["stopped"] >= 20
     assert "right corticospinal tract is interrupted" in (tmp_path / "out/report.html").read_text()
 
@@ -108,8 +116,11 @@ def test_fibres_are_followed_through_a_lesion_that_holds_the_whole_waypoint(head
     lesion = Region((Sphere(head.to_scan((22, -15, 10)), 12),)).as_volume(prepared.grid)
     search = find_bundles(prepared, [CST], drawings=Drawings(lesion=lesion), options=FEW)
     (tract,) = [tract for tract in search.tracts if tract.side == "right"]
-    assert search.effects[RIGHT] == ["in the lesion"] and set(tract.moved) == {"capsule"}
-    assert not lesion.nearest(tract.regions["capsule"].points()).any()
+    assert search.effects[RIGHT] == ["in the lesion"] and search.rows[RIGHT]["margin_mm"] == 0
+    # An outline on sound fibres changes neither the waypoint nor the course.
+    assert not tract.moved and lesion.nearest(tract.regions["capsule"].points()).all()
+    healthy = KDTree(finished.search.tracts[1].parts["whole"].streamlines.get_data())
+    assert np.mean(healthy.query(tract.parts["whole"].streamlines.get_data())[0] < 3) > 0.99
 
 
 @pytest.mark.parametrize(("name", "shift"), [("capsule", (14, 0, 0)), ("peduncle", (0, 17, 0))])
@@ -133,5 +144,5 @@ def test_moving_a_users_region_is_a_serious_warning(head, finished):
     prepared = finished.search.prepared
     search = find_bundles(prepared, [CST], drawings=Drawings(regions=own), options=FEW)
     (moved,) = [finding for finding in search.findings if "was moved" in finding.text]
-    assert moved.serious and "Your capsule_right region" in moved.text
+    assert moved.serious and "right corticospinal tract (your capsule, by" in moved.text
     assert search.rows[RIGHT]["streamlines"] >= 20

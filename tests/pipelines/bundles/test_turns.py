@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from dipy_xst import sims
 from dipy_xst.bundles import BundleOptions, Drawings, find_bundles, load_bundle
-from dipy_xst.bundles.margins import margin_row
+from dipy_xst.bundles.margins import Ruler
 from dipy_xst.core import Region, Sphere
 from dipy_xst.report.answer import answer
 from dipy_xst.report.contents import Contents
@@ -86,10 +86,11 @@ def test_the_populations_zone_lowers_the_range_alone_and_only_if_it_stands_in(
     head, finished, tmp_path
 ):
     ball = Region((Sphere(head.to_scan(np.array([28.0, 26, 30])), 5),))
-    lesion = ball.as_volume(grid := finished.search.prepared.grid)
-    seen = searched(head, finished, tmp_path, -6).tracts[1]
+    search = searched(head, finished, tmp_path, -6)
+    ruler = Ruler.to(ball.as_volume(search.prepared.grid), search.prepared, search.drawings)
+    seen = search.tracts[1]
     unseen = replace(seen, support=seen.support | {"loop": 0.1})
-    measured, guessed = (margin_row(tract, "whole", lesion, grid) for tract in (seen, unseen))
+    measured, guessed = (ruler.margins(t, search.rows)[t.key()] for t in (seen, unseen))
     assert measured["margin_mm"] == guessed["margin_mm"] == pytest.approx(21 + 6 - 4, abs=3)
     assert measured["margin_low_mm"] > 15
     assert math.isnan(measured["population_zone_mm"])

@@ -1,0 +1,102 @@
+"""Where a bundle's fibres lie, by how densely its streamlines run: the source of every margin.
+
+A dense edge is taken as it is drawn. A sparse one is more often drawn too far out, so the distance
+to it gains a *setback*. Streamlines that only may belong to the bundle count as sparser still.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from dipy_xst._kernels import compiled
+from dipy_xst.core import Grid, Volume
+from dipy_xst.core.blurring import blur
+from dipy_xst.core.segments import Streamlines, as_rows, segment_batches
+
+CELL = 1.5  # mm, the side of a cell and the standard deviation of the density's blur
+DENSE = 0.01  # of a bundle's streamlines through a mm²
+FAINTEST = 3.2  # powers of ten under DENSE, beyond which a cell is left out
+SETBACK = 0.5  # mm, times the square of those powers
+FAR = 1e9  # mm, since a kernel knows no infinity
+
+
+@dataclass(frozen=True, eq=False)
+class Extent:
+    """The cells that a bundle's streamlines pass through.
+
+    Attributes
+    ----------
+    points : (N, 3) ndarray
+        The centre of mass of the streamlines in each cell, in world mm.
+    shares : (N,) ndarray
+        The mm of streamline in each, weighted.
+    densities : (N,) ndarray
+        The share of the bundle that passes through a mm² there.
+    """
+
+    points: np.ndarray
+    shares: np.ndarray
+    densities: np.ndarray
+
+    @classmethod
+    def of(cls, streamlines: Streamlines, weight: float) -> Self:
+        """From `streamlines` that are each the share `weight` of a bundle."""
+        pieces = [batch.subdivided(CELL) for batch in segment_batches(streamlines)]
+        lengths = np.concatenate([np.zeros(0), *(each.lengths for each in pieces)])
+        if not lengths.any():
+            return cls.union([])
+        middles = np.concatenate([((each.start + each.stop) / 2).T for each in pieces], axis=1)
+        cells = np.floor(middles / CELL).astype(int)
+        cells -= cells.min(axis=1, keepdims=True)
+        shape = tuple(cells.max(axis=1) + 1)
+        index = np.ravel_multi_index(tuple(cells), shape)
+        mm = np.bincount(index, lengths, np.prod(shape))
+        density = weight * blur(mm.reshape(shape), 1, edge="constant", truncate=3).ravel() / CELL**3
+        used = np.flatnonzero((mm > 0) & (density >= DENSE / 10**FAINTEST))
+        points = [np.bincount(index, lengths * axis, len(mm))[used] / mm[used] for axis in middles]
+        return cls(np.column_stack(points), weight * mm[used], density[used])
+
+    @classmethod
+    def union(cls, extents: Sequence["Extent"]) -> Self:
+        """Each keeps its own densities, so that a dense one lends nothing to a sparse one."""
+        return cls(
+            np.concatenate([np.zeros((0, 3)), *(each.points for each in extents)]),
+            np.concatenate([np.zeros(0), *(each.shares for each in extents)]),
+            np.concatenate([np.zeros(0), *(each.densities for each in extents)]),
+        )
+
+    @cached_property
+    def setbacks(self) -> np.ndarray:
+        """The mm that are added to the distance to each point."""
+        return SETBACK * np.log10(np.maximum(DENSE / self.densities, 1)) ** 2
+
+    def density_map(self, spacing: float, spread: float) -> Volume:
+        """On a grid of `spacing` mm, blurred by a standard deviation of `spread` mm."""
+        grid = Grid.around(self.points, spacing, 5 * spread)
+        mm = np.zeros(np.prod(grid.shape))
+        for index, nearness in _corners(grid, self.points):
+            mm += np.bincount(index, self.shares * nearness, len(mm))
+        density = blur(mm.reshape(grid.shape), spread / spacing, edge="constant") / spacing**3
+        return Volume(density, grid.affine)
+
+    def distance_map(self, grid: Grid) -> np.ndarray:
+        """For each voxel's centre, the least over the points of its distance plus its setback."""
+        homes = np.array([index for index, _ in _corners(grid, self.points)], np.int64)
+        centres, sources = as_rows(grid.centres()), as_rows(self.points)
+        owners, least = np.full(len(centres), -1, np.int64), np.full(len(centres), FAR)
+        sources = np.column_stack([sources, self.setbacks])
+        compiled("nearness").spread(grid.shape, centres, sources, homes, owners, least)
+        return least.reshape(grid.shape)
+
+
+def _corners(grid: Grid, points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For the eight voxels around each point: their flat index and their trilinear weight."""
+    places = grid.to_voxels(points).T
+    for corner in itertools.product((0, 1), repeat=3):
+        voxels = np.floor(places).astype(int) + np.array(corner)[:, None]
+        index = np.ravel_multi_index(tuple(voxels), grid.shape, mode="clip")
+        yield index, (1 - np.abs(places - voxels)).prod(axis=0)
