@@ -23,11 +23,15 @@ from rescans import PARTS, SETS, SIDES, TUNED_ON, WORSE, Run, write_copy
 from scipy import stats
 from scipy.spatial import KDTree
 
-from dipy_xst import analysis
-from dipy_xst.bundles import load_bundle
+from dipy_xst.align import PreparedScan
+from dipy_xst.bundles import BundleOptions, Drawings, load_bundle
 from dipy_xst.bundles.grades import GRADES, NOT_FOUND
+from dipy_xst.bundles.margins import MARGIN, Ruler
+from dipy_xst.core import Volume
+from dipy_xst.pipelines.bundles.reuse import earlier_tracts
 
-SITES, REACH = 200, 10.0  # lesions beside each side's tract, and within how many mm of it
+SITES, REACH = 100, 10.0  # lesions beside each side's tract, and within how many mm of it
+WITHIN = 2.0  # mm of margin, under which a place is in the tract or on its edge
 AGREEMENT = ["Set", "Dice", "Leg", "Hand", "Face", "Gap change (mm)", "Volume (ml)"]
 Pairs = dict[tuple[str, str], dict[tuple[int, int], dict[str, float]]]  # by side and part
 
@@ -93,24 +97,16 @@ def anatomy_row(title: str, runs: list[Run]) -> list[str]:
     ]
 
 
-def margins(run: Run, side: str, sites: np.ndarray) -> Iterator[analysis.Margin]:
+def margins(run: Run, side: str, sites: np.ndarray) -> Iterator[list[float]]:
     """To a lesion of one 2 mm voxel at each site, which is in the first scan's world."""
-    side_mm = max(nib.load(run.scan / "dwi.nii.gz").header.get_zooms()[:3])
-    groups = [run.lines(side, part) for part in ("whole", "fringe")]
-    clouds = [
-        (KDTree(np.concatenate(lines)), np.repeat(np.arange(len(lines)), list(map(len, lines))))
-        for lines in groups
-        if lines
-    ]
+    prepared, drawings = PreparedScan.load(run.out_dir / "prepared.npz"), Drawings()
+    tracts = earlier_tracts(run.out_dir, [load_bundle("cst")], prepared, drawings, BundleOptions())
+    (tract,) = [each for each in tracts if each.side == side]
     for site in sites:
         affine = np.linalg.inv(run.move) @ from_matvec(2 * np.eye(3), site)
-        # Only the streamlines that come near can count, and leaving the rest out saves time.
-        own, *fringe = (
-            [lines[i] for i in np.unique(owner[tree.query(affine[:3, 3], min(2000, tree.n))[1]])]
-            for lines, (tree, owner) in zip(groups, clouds, strict=False)
-        )
-        lesion = np.ones((1, 1, 1), bool), affine
-        yield analysis.lesion_margin(own, lesion, voxel_size=side_mm, fringe=sum(fringe, []))
+        ruler = Ruler.to(Volume(np.ones((1, 1, 1), bool), affine), prepared, drawings)
+        row = ruler.margins(tract, run.result.rows)[tract.key()]
+        yield [row[name] for name in MARGIN]
 
 
 def margin_row(title: str, runs: list[Run]) -> list[str]:
@@ -128,7 +124,7 @@ def margin_row(title: str, runs: list[Run]) -> list[str]:
         each = [np.array(list(margins(run, side, sites[:SITES]))) for run in runs]
         found += [np.c_[own, other[:, 0]] for own, other in itertools.permutations(each, 2)]
     figure, low, high, other = np.concatenate(found).T
-    counted = (figure > 0) | (other > 0)
+    counted = np.maximum(figure, other) > WITHIN
     shares = [np.mean(test[counted]) for test in ((low <= other) & (other <= high), other < low)]
     return [title, *(f"{s:.1%}" for s in shares), f"{np.median((high - low)[counted]):.1f}"]
 

@@ -54,14 +54,17 @@ class Wall:
         _, kept = np.unique(np.floor(self.points / ROUGH_CELL_MM), axis=0, return_index=True)
         self._rough = KDTree(self.points[kept])
 
-    def nearest(self, points: np.ndarray, spare: float = 0.0) -> tuple[np.ndarray, ...]:
+    def nearest(
+        self, points: np.ndarray, added: np.ndarray | float = 0.0
+    ) -> tuple[np.ndarray, ...]:
         """The indices, distances and points of the wall for those of `points` that are nearest.
 
-        They include all within `spare` mm of the least distance, which is 0 inside the lesion.
+        They include the nearest after any share of the mm that are `added` to each. A distance
+        is 0 inside the lesion.
         """
         inside = self.lesion.nearest(points) > 0
         rough = self._rough.query(points)[0] * ~inside
-        near = np.flatnonzero(rough <= rough.min() + spare + ROUGH_CELL_MM * np.sqrt(3))
+        near = np.flatnonzero(rough <= np.min(rough + added) + ROUGH_CELL_MM * np.sqrt(3))
         gaps, index = self._tree.query(points[near])
         gaps = np.sqrt(np.maximum(gaps**2 - self._coverage**2 / 3, 0)) * ~inside[near]
         return near, gaps, self.points[index]

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dipy_xst.analysis.extent import FAINTEST, SETBACK, Extent
+from dipy_xst.analysis.extent import Extent
 from dipy_xst.analysis.lesion import Wall, nearest_distances
 from dipy_xst.core import Region, VolumeLike
 from dipy_xst.core.segments import Streamlines
 
-FAR_SETBACKS = 4  # times the figure's, for the range's far end
+FAR_SETBACKS = 6  # times the figure's, for the range's far end
 HIDDEN, MOST_HIDDEN = 0.25, 1.5  # of the oedema in the gap, which may hold fibres; and in mm
 NEAR_RANK, FAR_RANK = 3, 20  # of the streamlines that give `lesion_margin` its figure and far end
 SHIFT = 1.5  # mm by which a tract's edge moves between scans, however fine their voxels
@@ -39,7 +39,7 @@ def approach(
     The range runs from the nearest cell that may be the bundle's to the nearest that surely is.
     Both ends move out by the `allowance` in mm, and the near one by what `oedema` may hide.
     """
-    near, gaps, ends = wall.nearest(extent.points, FAR_SETBACKS * SETBACK * FAINTEST**2)
+    near, gaps, ends = wall.nearest(extent.points, FAR_SETBACKS * extent.setbacks)
     points, setbacks = extent.points[near], extent.setbacks[near]
     best, first = np.argmin(gaps + setbacks), np.argmin(gaps)
     figure, hidden = gaps[best] + setbacks[best], 0.0

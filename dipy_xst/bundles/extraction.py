@@ -30,7 +30,7 @@ from dipy_xst.tracking import DiscardReason, Tracker, bootstrap, seeds_in
 logger = logging.getLogger(__name__)
 
 DEFAULT_OPTIONS, NO_DRAWINGS = BundleOptions(), Drawings()
-BELONGING = {"kept": 1.0, "fringe": 0.1, "stopped": 0.03, "other": 0.003}  # a streamline's weight
+FRINGE_WEIGHT, STOPPED_WEIGHT, OTHER_WEIGHT = 0.1, 0.03, 0.003  # beside a kept streamline's
 UNSEEN = 50  # streamlines added to a part's number, so that a handful never make a dense edge
 
 
@@ -120,11 +120,12 @@ class Tract:
         """For the whole and each part, all its streamlines by how likely they are to belong."""
         found = {}
         for part, fringe in self.fringe.items():
-            kinds = {"kept": self.parts[part], "fringe": fringe, "stopped": self.stopped.get(part)}
-            kinds["other"] = self.parts.get(OTHER) if part == WHOLE else None
-            total = len(self.parts[part]) + UNSEEN
-            own = [(lines, BELONGING[kind] / total) for kind, lines in kinds.items() if lines]
-            found[part] = Extent.union([Extent.of(lines.streamlines, w) for lines, w in own])
+            own, whole = (1 / (len(self.parts[name]) + UNSEEN) for name in (part, WHOLE))
+            kinds = [(self.parts[part], own), (fringe, FRINGE_WEIGHT * own)]
+            # These are seeded alike for every part, so a weak part must not magnify them.
+            kinds += [(self.stopped.get(part), STOPPED_WEIGHT * whole)]
+            kinds += [(self.parts.get(OTHER), OTHER_WEIGHT * whole)] * (part == WHOLE)
+            found[part] = Extent.union([Extent.of(t.streamlines, w) for t, w in kinds if t])
         return found
 
 

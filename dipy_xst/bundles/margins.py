@@ -36,7 +36,7 @@ UNKNOWN = Approach(Margin(np.nan, np.nan, np.nan), np.full(3, np.nan), np.full(3
 TRACKING, REGISTRATION, DISTORTION, CORRECTED_DISTORTION = 1.0, 1.0, 3.2, 0.8
 ONE_IN_TWENTY = 1.645  # standard deviations
 OF_VOXEL = ONE_IN_TWENTY / np.sqrt(12)  # an edge may lie anywhere in its voxel
-OVERDRAWN = 4.0  # mm by which a part with no support at all may be drawn too wide
+OVERDRAWN = 3.0  # mm by which a part with no support at all may be drawn too wide
 ENTERING, FEWEST_ENTERING = 0.02, 10  # of a part's streamlines, in a lesion that leaves no margin
 FEWEST = 3  # streamlines, to give a part a margin
 
