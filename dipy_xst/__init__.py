@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 # Imported on first use, so that a command's --help does not wait for DIPY.
 _EXPORTS = {
