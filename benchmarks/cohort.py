@@ -22,8 +22,8 @@ from typing import Any
 import numpy as np
 from common import DATA, print_table
 
+from dipy_xst.case.result import SUMMARY, save_summary
 from dipy_xst.pipelines.bundles import BundleResult
-from dipy_xst.pipelines.bundles.result import SUMMARY, save_summary
 from dipy_xst.pipelines.cohort import run_cohort
 
 SOURCE = DATA / "brain_12dir"

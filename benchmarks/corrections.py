@@ -20,14 +20,14 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from dipy_xst import io
-from dipy_xst.align import PreparedScan
 from dipy_xst.align.anatomical import inverse_shifts
 from dipy_xst.align.volumes import find_moves, travel
 from dipy_xst.bundles import BundleOptions
 from dipy_xst.core import Scan, Volume
-from dipy_xst.pipelines.bundles.inputs import read_inputs
-from dipy_xst.pipelines.bundles.prepare import correct
-from dipy_xst.pipelines.bundles.stages import Stages
+from dipy_xst.core.store import Stages
+from dipy_xst.prepare.inputs import read_inputs
+from dipy_xst.prepare.prepared import PreparedScan
+from dipy_xst.prepare.stages import correct
 from dipy_xst.segment import brain_mask
 
 MOST_MM, MOST_DEGREES, MOST_SHEAR = 5.0, 5.0, 0.025

@@ -17,13 +17,13 @@ from repeatability import AGREEMENT, agreement_row, compare
 from rescans import SETS, SIDES, Run
 
 from dipy_xst import io
-from dipy_xst.align import PreparedScan
 from dipy_xst.analysis.selection import subset
 from dipy_xst.bundles import Drawings, load_bundle
-from dipy_xst.bundles.course import Course
-from dipy_xst.bundles.evidence import gather_evidence
-from dipy_xst.bundles.extraction import sort_streamlines
-from dipy_xst.bundles.weighing import groups_of, weigh
+from dipy_xst.bundles.extraction.course import Course
+from dipy_xst.bundles.extraction.evidence import gather_evidence
+from dipy_xst.bundles.extraction.extract import sort_streamlines
+from dipy_xst.bundles.extraction.weighing import groups_of, weigh
+from dipy_xst.prepare.prepared import PreparedScan
 
 CST = load_bundle("cst")
 SEEDS = 60_000  # in each capsule: about as many as we use for a side

@@ -22,8 +22,8 @@ from truth import TRACTS, cases, scored
 
 from dipy_xst import io
 from dipy_xst.bundles import load_bundle
-from dipy_xst.bundles.names import label
-from dipy_xst.bundles.wording import capitalised
+from dipy_xst.bundles.definitions.names import label
+from dipy_xst.bundles.definitions.wording import capitalised
 from dipy_xst.core import Region
 
 # The seeds of the heads in the atlas's brain, and in the broader one.

@@ -23,12 +23,13 @@ from rescans import PARTS, SETS, SIDES, TUNED_ON, WORSE, Run, write_copy
 from scipy import stats
 from scipy.spatial import KDTree
 
-from dipy_xst.align import PreparedScan
 from dipy_xst.bundles import BundleOptions, Drawings, load_bundle
-from dipy_xst.bundles.grades import GRADES, NOT_FOUND
-from dipy_xst.bundles.margins import MARGIN, Ruler
+from dipy_xst.bundles.lesions.margins import Ruler
+from dipy_xst.bundles.review.grades import GRADES, NOT_FOUND
+from dipy_xst.bundles.rows import MARGIN
+from dipy_xst.case.saved import earlier_tracts
 from dipy_xst.core import Volume
-from dipy_xst.pipelines.bundles.reuse import earlier_tracts
+from dipy_xst.prepare.prepared import PreparedScan
 
 SITES, REACH = 100, 10.0  # lesions beside each side's tract, and within how many mm of it
 WITHIN = 2.0  # mm of margin, under which a place is in the tract or on its edge

@@ -12,7 +12,7 @@ from common import scorer
 from degraded import spread_volumes
 
 from dipy_xst import io, sims
-from dipy_xst.bundles.names import Key, label
+from dipy_xst.bundles.definitions.names import Key, label
 from dipy_xst.pipelines.bundles import BundleResult
 from dipy_xst.reconst import estimate_noise
 from dipy_xst.segment import brain_mask

@@ -23,8 +23,8 @@ from scipy.stats import spearmanr
 from tumours import run_once
 
 from dipy_xst.bundles import built_in_bundles, load_bundle
-from dipy_xst.bundles.grades import GRADES, NOT_FOUND
-from dipy_xst.bundles.names import label
+from dipy_xst.bundles.definitions.names import label
+from dipy_xst.bundles.review.grades import GRADES, NOT_FOUND
 
 BUNDLES = built_in_bundles()
 TRACTS = {f"{bundle}_{side}": (bundle, side) for bundle in BUNDLES for side in SIDES}

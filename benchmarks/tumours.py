@@ -19,7 +19,7 @@ from common import BRAIN, DATA, print_table, scorer
 from rescans import PARTS, Run, write_copy
 
 from dipy_xst import io, sims
-from dipy_xst.align import PreparedScan
+from dipy_xst.prepare.prepared import PreparedScan
 
 # The centre in the scan's world, the radius and the push, in mm.
 SHARED = {

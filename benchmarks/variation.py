@@ -16,11 +16,11 @@ from common import print_table, scorer
 from nibabel.affines import apply_affine
 from rescans import PARTS, SETS, SIDES, Run
 
-from dipy_xst.align import PreparedScan
 from dipy_xst.bundles import BundleOptions, Drawings, extract_bundle, load_bundle
-from dipy_xst.bundles.sampling import make_trackers
+from dipy_xst.bundles.extraction.sampling import make_trackers
 from dipy_xst.core import Region
 from dipy_xst.io import load_volume
+from dipy_xst.prepare.prepared import PreparedScan
 
 CST = load_bundle("cst")
 

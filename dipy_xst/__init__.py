@@ -7,6 +7,8 @@ __version__ = "0.6.0"
 
 # Imported on first use, so that a command's --help does not wait for DIPY.
 _EXPORTS = {
+    "case": ("Case", "CaseTract"),
+    "bundles": ("BundleOptions", "Edit", "Margin", "load_bundle"),
     "core": ("Grid", "Region", "Volume"),
     "reconst": (
         "DDIFit",

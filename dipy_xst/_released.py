@@ -1,7 +1,7 @@
 """What earlier releases had, in terms of what is here now. New code uses none of it.
 
 It holds names and modules that have moved, keys that are still written beside their successors,
-and the migration of stored summaries.
+and the migration of stored files.
 """
 
 import importlib
@@ -13,8 +13,17 @@ from typing import Any
 
 import numpy as np
 
+FIRST_BUNDLE = "cst"
 MOVED = {
-    "dipy_xst.align": {"motor_regions": "dipy_xst._released:motor_regions"},
+    "dipy_xst.align": {
+        "PreparedScan": "dipy_xst.prepare:PreparedScan",
+        "motor_regions": "dipy_xst.pipelines.cst.regions:motor_regions",
+    },
+    "dipy_xst.bundles.extraction": {
+        "Tract": "dipy_xst.bundles:Tract",
+        "extract_bundle": "dipy_xst.bundles:extract_bundle",
+    },
+    "dipy_xst.io.bids": {"BidsScan": "dipy_xst.io.bids.study:BidsScan"},
     "dipy_xst.pipelines.cst": {"CstResult": "dipy_xst.pipelines.bundles:BundleResult"},
     "dipy_xst.io": {
         "TableCheck": "dipy_xst.quality:TableCheck",
@@ -31,6 +40,41 @@ MOVED_MODULES = {
     "dipy_xst.pipelines.cst.options": "dipy_xst.pipelines.cst",
     "dipy_xst.pipelines.cst.result": "dipy_xst.pipelines.cst",
     "dipy_xst.pipelines.cst.run": "dipy_xst.pipelines.cst",
+    "dipy_xst.pipelines.bundles.prepare": "dipy_xst.pipelines.bundles",
+    "dipy_xst.align.prepared": "dipy_xst.prepare.prepared",
+    "dipy_xst.bundles.course": "dipy_xst.bundles.extraction.course",
+    "dipy_xst.bundles.definition": "dipy_xst.bundles.definitions.bundle",
+    "dipy_xst.bundles.drawings": "dipy_xst.prepare.drawings",
+    "dipy_xst.bundles.effects": "dipy_xst.bundles.lesions.effects",
+    "dipy_xst.bundles.findings": "dipy_xst.bundles.review.rules",
+    "dipy_xst.bundles.grades": "dipy_xst.bundles.review.grades",
+    "dipy_xst.bundles.margins": "dipy_xst.bundles.lesions.margins",
+    "dipy_xst.bundles.names": "dipy_xst.bundles.definitions.names",
+    "dipy_xst.bundles.placement": "dipy_xst.bundles.review.region_checks",
+    "dipy_xst.bundles.reading": "dipy_xst.bundles.definitions.reading",
+    "dipy_xst.bundles.sampling": "dipy_xst.bundles.extraction.sampling",
+    "dipy_xst.bundles.scouting": "dipy_xst.bundles.extraction.region_moves",
+    "dipy_xst.bundles.searching": "dipy_xst.bundles.single_calls",
+    "dipy_xst.bundles.shapes": "dipy_xst.bundles.definitions.shapes",
+    "dipy_xst.bundles.stumps": "dipy_xst.bundles.lesions.stopped",
+    "dipy_xst.bundles.wording": "dipy_xst.bundles.definitions.wording",
+    "dipy_xst.io.batches": "dipy_xst.io.formats.batches",
+    "dipy_xst.io.bids_anatomy": "dipy_xst.io.bids.anatomy",
+    "dipy_xst.io.bids_names": "dipy_xst.io.bids.names",
+    "dipy_xst.io.bids_runs": "dipy_xst.io.bids.runs",
+    "dipy_xst.io.bids_series": "dipy_xst.io.bids.series",
+    "dipy_xst.io.encoders": "dipy_xst.io.formats.encoders",
+    "dipy_xst.io.metaimage": "dipy_xst.io.formats.metaimage",
+    "dipy_xst.io.mrtrix": "dipy_xst.io.formats.mrtrix",
+    "dipy_xst.io.nifti": "dipy_xst.io.formats.nifti",
+    "dipy_xst.io.nrrd": "dipy_xst.io.formats.nrrd",
+    "dipy_xst.io.numbers": "dipy_xst.io.formats.numbers",
+    "dipy_xst.io.placement": "dipy_xst.io.region_headers",
+    "dipy_xst.io.stored": "dipy_xst.io.formats.stored",
+    "dipy_xst.io.trx": "dipy_xst.io.formats.trx",
+    "dipy_xst.io.vtk": "dipy_xst.io.formats.vtk",
+    "dipy_xst.pipelines.bundles.result": "dipy_xst.case.result",
+    "dipy_xst.tracking.threads": "dipy_xst.core.threads",
 }
 
 
@@ -45,7 +89,7 @@ def keep_names(namespace: dict[str, Any]) -> None:
         return getattr(importlib.import_module(module), new_name)
 
     namespace["__getattr__"] = old_name
-    namespace["__all__"].extend(MOVED[package])
+    namespace.setdefault("__all__", []).extend(MOVED[package])
 
 
 class _MovedModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
@@ -61,19 +105,9 @@ class _MovedModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 sys.meta_path.append(_MovedModules())
 
 
-def motor_regions(mapping: Any, mask: np.ndarray, affine: np.ndarray) -> dict[str, np.ndarray]:
-    """The regions of the bundle "cst" within `mask`, under names such as "hand_left"."""
-    from dipy_xst.bundles import load_bundle
-    from dipy_xst.bundles.shapes import place_shapes
-    from dipy_xst.core import Grid
-
-    bundle, grid = load_bundle("cst"), Grid(mask.shape, affine)
-    shapes = {name: bundle.regions[name] for name in bundle.placed}
-    return {
-        f"{name}_{side}": region
-        for side, sign in bundle.sides.items()
-        for name, region in place_shapes(shapes, sign, mapping, mask, grid).items()
-    }
+def file_prefix(bundle: str) -> list[str]:
+    """The first release knew one bundle, and its files keep their names, such as "hand_left"."""
+    return [] if bundle == FIRST_BUNDLE else [bundle]
 
 
 def with_measure_keys(figures: dict[str, Any], percentile_key: str) -> dict[str, Any]:
@@ -109,3 +143,38 @@ def summary_from_version_1(summary: dict[str, Any]) -> dict[str, Any]:
                     row[f"{half}_count"] = measures[f"{stem}_{half}_count"] = count
             rows.append({"bundle": "cst", "side": side, "part": part, **row})
     return summary | {"measures": measures, "rows": rows}
+
+
+def record_from_version_1(summary: dict[str, Any]) -> dict[str, Any]:
+    """How a run of that format was made. It was a single pass, and did not record a T1's move."""
+    options = summary["options"] | {"single_pass": True}
+    move = None if options["t1"] and options["register_t1"] else np.eye(4).tolist()
+    registration = summary["registration"] | {"t1_to_scan": move}
+    return summary | {"options": options, "bundles": [FIRST_BUNDLE], "registration": registration}
+
+
+def prepared_from_version_1(header: dict[str, Any], members: list[str]) -> dict[str, Any]:
+    """The header of today's format, for a prepared scan whose arrays were named PART.FIELD.npy."""
+
+    def mapping(values: dict[Any, Any]) -> dict[str, Any]:
+        return {"@kind": "mapping", "items": [list(item) for item in values.items()]}
+
+    def part(name: str) -> dict[str, Any]:
+        own = {k: mapping(v) if isinstance(v, dict) else v for k, v in header[name].items()}
+        files = [member.split(".") for member in members if member.startswith(f"{name}.")]
+        return own | {file[1]: {"@array": ".".join(file)} for file in files}
+
+    scan, prepared = part("scan"), part("prepared")
+    scan["dropped"] = mapping({index: [b, vector] for index, b, *vector in scan["dropped"]})
+    corrections = header.get("corrections") and {"@kind": "corrections", **part("corrections")}
+    return prepared | {
+        "is_raw": False,
+        "mean_signal": prepared["signal"],
+        "signal": {"@kind": "signal", "values": scan["data"], "levels": None},
+        "gradients": {"@kind": "gradients", **part("gtab")},
+        "scan": mapping({k: v for k, v in scan.items() if k not in ("data", "gtab")}),
+        "template": {"@kind": "template", **part("template")},
+        "corrections": corrections or None,
+        "own_corrections": None,
+        "t1_grid": None,
+    }

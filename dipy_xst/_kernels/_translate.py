@@ -63,18 +63,36 @@ __attribute__((flatten))
 """
 
 
-def tuned(code: str) -> str:
-    """Pythran's C++, in the form that compiles and runs fastest."""
-    code, replaced = PREFETCH.sub(HINT, TYPEDEF.sub(HELD, code)), 1
-    while replaced:
-        code, replaced = INDEX.subn(r".fast(\1)", code)
-    code = FAST.sub(r"element_of(\1\2, ", code).replace(BODY, ELEMENT + BODY, 1)
-    parts = (FLATTEN * (MARK in part) + part for part in DEFINITION.split(code))
-    return "".join(parts).replace(MARK, INDEPENDENT)
+def tuned(code: str, *, is_model: bool, has_marks: bool) -> str:
+    """Pythran's C++, in the form that compiles and runs fastest.
+
+    A pattern that another Pythran no longer matches would only make the kernels slow, so it is an
+    error. Every model's kernel holds the integrator, which has a use for them all.
+    """
+    found = {}
+    code, found["TYPEDEF"] = TYPEDEF.subn(HELD, code)
+    code, found["PREFETCH"] = PREFETCH.subn(HINT, code)
+    code, found["INDEX"] = INDEX.subn(r".fast(\1)", code)
+    while INDEX.search(code):
+        code = INDEX.sub(r".fast(\1)", code)
+    code, found["FAST"] = FAST.subn(r"element_of(\1\2, ", code)
+    found["BODY"], found["MARK"] = code.count(BODY), code.count(MARK)
+    parts = DEFINITION.split(code.replace(BODY, ELEMENT + BODY, 1))
+    found["DEFINITION"] = len(parts) - 1
+    needed = found if is_model else ["TYPEDEF", "BODY", "DEFINITION", *["MARK"] * has_marks]
+    if lost := [name for name in needed if not found[name]]:
+        raise ValueError(
+            f"{', '.join(lost)} of _translate.py matched nothing in the C++ of this Pythran. "
+            "Build with the version that pyproject.toml asks for, or bring the pattern up to date."
+        )
+    return "".join(FLATTEN * (MARK in part) + part for part in parts).replace(MARK, INDEPENDENT)
 
 
 if __name__ == "__main__":
-    source, output = sys.argv[1:]
-    command = [sys.executable, "-m", "pythran.run", "-E", source, "-o", output, *OPTIONS]
+    source, output = map(Path, sys.argv[1:])
+    command = [sys.executable, "-m", "pythran.run", "-E", str(source), "-o", str(output), *OPTIONS]
     subprocess.run(command, check=True)
-    Path(output).write_text(tuned(Path(output).read_text(encoding="utf-8")), encoding="utf-8")
+    plain, marked = output.read_text(encoding="utf-8"), b"# omp simd" in source.read_bytes()
+    output.unlink()  # so that a failure leaves nothing for the next build to take as done
+    code = tuned(plain, is_model=source.stem.endswith("_entry"), has_marks=marked)
+    output.write_text(code, encoding="utf-8")

@@ -4,7 +4,6 @@ from dipy_xst._released import keep_names
 from dipy_xst.align.corrections import Corrections
 from dipy_xst.align.motion import MotionCorrection, correct_motion
 from dipy_xst.align.options import CorrectionOptions
-from dipy_xst.align.prepared import PreparedScan
 from dipy_xst.align.rigid import register_rigid
 from dipy_xst.align.template import register_template
 from dipy_xst.align.template_map import TemplateMap
@@ -13,7 +12,6 @@ __all__ = [
     "CorrectionOptions",
     "Corrections",
     "MotionCorrection",
-    "PreparedScan",
     "TemplateMap",
     "correct_motion",
     "register_rigid",

@@ -9,7 +9,7 @@ from dipy_xst.align.prediction import prediction_weights
 from dipy_xst.align.resampling import resample
 from dipy_xst.align.volumes import Moves
 from dipy_xst.core import Grid, Scan, Volume
-from dipy_xst.tracking.threads import ordered_map
+from dipy_xst.core.threads import ordered_map
 
 THINNEST = 0.05  # of its signal, that a stretched voxel keeps
 

@@ -1,11 +1,11 @@
 """Which corrections a scan gets."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, get_args
 
-from dipy_xst.io import ReadOptions
+from dipy_xst.io.scan import OF_ONE_SCAN, ReadOptions
 
 Axis = Literal["i", "j", "k"]
 File = str | Path
@@ -42,9 +42,11 @@ class CorrectionOptions(ReadOptions):
     correct_dropout: bool | None = None
     correct_gain: bool | None = None
     correct_distortion: bool | None = None
-    reverse: File | None = None
+    reverse: File | None = field(default=None, metadata=OF_ONE_SCAN)
     phase_axis: Axis | None = None
-    join: Sequence[File | tuple[File, File | None, File | None]] = ()
+    join: Sequence[File | tuple[File, File | None, File | None]] = field(
+        default=(), metadata=OF_ONE_SCAN
+    )
 
     def __post_init__(self) -> None:
         if self.phase_axis not in (None, *get_args(Axis)):

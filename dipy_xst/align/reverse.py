@@ -9,10 +9,9 @@ from dipy_xst.align.opposed import Opposed, match_opposed
 from dipy_xst.align.resampling import in_view, resample
 from dipy_xst.align.volumes import find_moves, mean_volume
 from dipy_xst.core import Scan, Volume
-from dipy_xst.reconst.scheme import group_shells
+from dipy_xst.core.shells import group_shells, same_shell
 from dipy_xst.segment import brain_mask
 
-SAME_SHELL = 0.1  # of b
 FEWEST_DIRECTIONS = 10  # for a mean that does not depend on which they are
 ROUGH = 7.0  # mm: fine enough to tell the axis
 
@@ -52,7 +51,7 @@ def _shared_shell(scan: Scan, reverse: Scan) -> list[tuple[np.ndarray, np.ndarra
     """The volumes of each in the lowest shell that both have, with enough directions; or none."""
     for shell in group_shells(scan.gtab.bvals * ~scan.gtab.b0s_mask):
         b = scan.gtab.bvals[shell].mean()
-        own, other = (np.abs(each.gtab.bvals - b) < SAME_SHELL * b for each in (scan, reverse))
+        own, other = (same_shell(each.gtab.bvals, b) for each in (scan, reverse))
         if min(own.sum(), other.sum()) >= FEWEST_DIRECTIONS:
             return [(own, other)]
     return []

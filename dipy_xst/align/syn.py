@@ -11,7 +11,7 @@ from dipy.align.metrics import CCMetric
 
 from dipy_xst.core import Grid, Volume
 from dipy_xst.core.blurring import blur
-from dipy_xst.tracking.threads import ordered_map
+from dipy_xst.core.threads import ordered_map
 
 ITERATIONS = {4: 20, 2: 16, 1: 5}  # for each level, by how many voxels make one of its own
 RADIUS, SMOOTHING = 3, 2.0  # in a level's voxels: of the correlation's window, and of a step

@@ -17,7 +17,7 @@ from dipy_xst.align.mass_effect import Push, estimate_push
 from dipy_xst.align.similarity import correlation, detail_correlation, optimise
 from dipy_xst.align.template_map import MIN_MATCH, SIDES, TemplateMap
 from dipy_xst.core import Grid, Volume
-from dipy_xst.tracking.threads import thread_count
+from dipy_xst.core.threads import thread_count
 
 TEMPLATE_BOX = np.array([[-82.0, -116.0, -66.0], [82.0, 84.0, 94.0]])  # MNI mm
 SEARCH_SPACING, AFFINE_SPACING, WARP_SPACING = 10.0, 4.0, 2.5  # mm

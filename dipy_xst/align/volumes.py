@@ -13,8 +13,8 @@ from dipy_xst.align.prediction import prediction_weights
 from dipy_xst.align.resampling import in_view, lattice, resample
 from dipy_xst.align.steps import RIGID, Steps
 from dipy_xst.core import Grid, Scan, Volume
+from dipy_xst.core.threads import ordered_map
 from dipy_xst.segment.mask import tissue_mask
-from dipy_xst.tracking.threads import ordered_map
 
 LEVELS = ((12.0, 7.0, 6), (5.0, 4.0, 6))  # resolution and spacing in mm, and the most rounds
 SETTLED = 0.03  # mm: no step of a round was longer

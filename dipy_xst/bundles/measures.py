@@ -4,18 +4,18 @@ import numpy as np
 from scipy import ndimage
 
 from dipy_xst import analysis
-from dipy_xst.align import PreparedScan
 from dipy_xst.analysis.lesion import near_lesion
 from dipy_xst.analysis.margin import NEAR_RANK
 from dipy_xst.analysis.profiles import equal_nodes, profile_at
-from dipy_xst.bundles.course import centres, flat, nearest_indices
-from dipy_xst.bundles.definition import OTHER, WHOLE
-from dipy_xst.bundles.extraction import Tract
-from dipy_xst.bundles.margins import Row
-from dipy_xst.bundles.names import Key
-from dipy_xst.bundles.stumps import STOP_DISTANCE
+from dipy_xst.bundles.definitions.bundle import OTHER, WHOLE
+from dipy_xst.bundles.definitions.names import Key
+from dipy_xst.bundles.extraction.course import centres, flat, nearest_indices
+from dipy_xst.bundles.extraction.tract import Tract
+from dipy_xst.bundles.rows import Row
+from dipy_xst.bundles.thresholds import STOPPING
 from dipy_xst.core import Volume
 from dipy_xst.core.segments import as_sequence, expand
+from dipy_xst.prepare.prepared import PreparedScan
 
 Profiles = dict[str, analysis.Profile]  # by map
 
@@ -51,7 +51,7 @@ def measure_parts(tract: Tract, prepared: PreparedScan, lesion: Volume | None) -
             row |= tract.effects.get(part, {})
         if lesion and part == OTHER:
             tips = np.reshape([line[-1] for line in lines], (-1, 3))
-            row["stopped_at_lesion"] = int(near_lesion(tips, lesion, STOP_DISTANCE).sum())
+            row["stopped_at_lesion"] = int(near_lesion(tips, lesion, STOPPING.distance).sum())
         if part in zones and (mark := tract.bundle.parts[part].behind):
             row[behind_key(mark)] = _behind(tract, part, mark, prepared)
         rows[tract.key(part)] = row

@@ -1,15 +1,17 @@
-"""Everything that can be chosen for one run."""
+"""What can be chosen for a run: how tracts are found, how they are shown, and both together."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from dipy_xst.align.options import CorrectionOptions
+from dipy_xst.io.inputs import is_file
+from dipy_xst.io.scan import OF_ONE_SCAN
+from dipy_xst.prepare.options import ImageOptions, as_tuple, split_space
 from dipy_xst.tracking import TrackingSettings
 
 TractFormat = Literal["trx", "trk", "tck", "vtk", "vtp"]
-Space = Literal["scan", "t1"]
 
 # For a fit that the path guides. Random turns add curvature, so its limit is eased.
 SAMPLING: dict[str, Any] = {"dispersion": 0.15, "step_size": 1.0, "min_radius": 1.5}
@@ -17,35 +19,11 @@ TURN_SMOOTHING = 1.0  # mm. It carries a path on through a voxel in which its fi
 
 
 @dataclass(frozen=True, kw_only=True)
-class BundleOptions(CorrectionOptions):
-    """The options of a run, beside those of `dipy_xst.align.CorrectionOptions`.
-
-    A region is text in the syntax of `dipy_xst.io.read_region`. It may end in ``@scan`` or
-    ``@t1``, for the image that it was drawn on.
+class TractOptions:
+    """How the streamlines of a bundle are found.
 
     Attributes
     ----------
-    mask : region, optional
-        The brain. By default a mask is made.
-    t1 : str or Path, optional
-        An anatomical image for the backdrop. It is registered rigidly to the scan, and the
-        regions that were drawn on it move with it. It also shows the tissues and the distortion.
-    register_t1 : bool
-        False if the T1 and the regions are already aligned with the scan.
-    drawn_on : {"scan", "t1"}, optional
-        The image of every region that does not say. By default each one's grid tells.
-    lesion : region or tuple of region, optional
-        Distances are measured to it, and the template follows its push. Each separate mass and
-        each label also gets a margin of its own.
-    oedema : region, optional
-        The lesion's oedema, inside `lesion` or apart from it. By default a label is taken for it
-        if it is named so, or wraps the others.
-    regions : mapping of name to region
-        Replaces the template's, such as "hand_left". The side is the brain's, not the body's.
-    exclude : tuple of region
-        Streamlines that enter one of these are dropped.
-    prepared : str or Path, optional
-        An earlier run's folder, or its ``prepared.npz``. What still holds of it is used again.
     denoise : bool
         Track on a copy of the scan that DIPY's MP-PCA has denoised.
     method, preset : str
@@ -59,23 +37,9 @@ class BundleOptions(CorrectionOptions):
     random_seed : int
         Of the sampling and the bootstrap.
     nbr_threads : int
-        For tracking; 0 uses every core.
-    tract_format : {"trx", "trk", "tck", "vtk", "vtp"}
-    radiological : bool
-        Show the subject's left on the right of the report's pictures.
-    show_patient : bool
-        Put a DICOM scan's patient name, ID and date of birth in the report and the records.
+        0 uses every core. No result depends on it.
     """
 
-    mask: str | Path | None = None
-    t1: str | Path | None = None
-    register_t1: bool = True
-    drawn_on: Space | None = None
-    lesion: str | Path | Sequence[str | Path] | None = None
-    oedema: str | Path | None = None
-    regions: Mapping[str, str | Path] = field(default_factory=dict)
-    exclude: tuple[str | Path, ...] = ()
-    prepared: str | Path | None = None
     denoise: bool = False
     method: str = "xst"
     preset: str = "default"
@@ -84,36 +48,14 @@ class BundleOptions(CorrectionOptions):
     bootstrap: int = 0
     random_seed: int = 0
     nbr_threads: int = 0
-    tract_format: TractFormat = "trx"
-    radiological: bool = False
-    show_patient: bool = False
 
     def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.tract_format not in get_args(TractFormat):
-            formats = ", ".join(get_args(TractFormat))
-            raise ValueError(f"tract_format must be one of {formats}, not {self.tract_format!r}")
-        if self.drawn_on not in (None, *get_args(Space)):
-            raise ValueError(f"drawn_on must be scan or t1, not {self.drawn_on!r}")
         if self.seeds_per_voxel is not None and self.seeds_per_voxel < 1:
             raise ValueError(f"seeds_per_voxel must be 1 or more, not {self.seeds_per_voxel}")
         for name in ("bootstrap", "random_seed", "nbr_threads"):
             if getattr(self, name) < 0:
                 raise ValueError(f"{name} must be 0 or more, not {getattr(self, name)}")
-        if isinstance(self.exclude, str | Path):
-            object.__setattr__(self, "exclude", (self.exclude,))
-        if self.oedema and not self.lesion:
-            raise ValueError("oedema belongs to a lesion: give that too")
-        if not isinstance(self.lesion, str | Path | None):
-            lesions = tuple(self.lesion)
-            object.__setattr__(self, "lesion", lesions[0] if len(lesions) == 1 else lesions or None)
         self.settings()
-
-    @property
-    def lesions(self) -> tuple[str | Path, ...]:
-        """Each region that `lesion` gives."""
-        given = self.lesion or ()
-        return (given,) if isinstance(given, str | Path) else tuple(given)
 
     @property
     def sampled(self) -> bool:
@@ -125,6 +67,12 @@ class BundleOptions(CorrectionOptions):
         """Whether each tract gets a map of its probability."""
         return self.sampled or self.bootstrap > 0
 
+    @property
+    def deciding(self) -> "TractOptions":
+        """All of these options that can change a streamline, and no other."""
+        own = {each.name: getattr(self, each.name) for each in fields(TractOptions)}
+        return replace(TractOptions(**own), nbr_threads=0)
+
     def settings(self) -> TrackingSettings:
         """The tracker's settings; `ValueError` for an unknown method or preset."""
         settings = TrackingSettings.preset(self.preset, method=self.method)
@@ -132,3 +80,72 @@ class BundleOptions(CorrectionOptions):
             return settings
         guidance = replace(settings.guidance, smoothing=TURN_SMOOTHING)
         return replace(settings, guidance=guidance, **SAMPLING)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputOptions:
+    """How results are written and shown.
+
+    Attributes
+    ----------
+    tract_format : {"trx", "trk", "tck", "vtk", "vtp"}
+    t1_space : bool
+        Also write the tracts in the space of the T1's own file.
+    radiological : bool
+        Show the subject's left on the right of the report's pictures.
+    show_patient : bool
+        Put a DICOM scan's patient name, ID and date of birth in the report and the records.
+    """
+
+    tract_format: TractFormat = "trx"
+    t1_space: bool = False
+    radiological: bool = False
+    show_patient: bool = False
+
+    def __post_init__(self) -> None:
+        if self.tract_format not in get_args(TractFormat):
+            formats = ", ".join(get_args(TractFormat))
+            raise ValueError(f"tract_format must be one of {formats}, not {self.tract_format!r}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BundleOptions(OutputOptions, TractOptions, ImageOptions):
+    """All the options of a run: `dipy_xst.prepare.ImageOptions`, `TractOptions`, `OutputOptions`.
+
+    Attributes
+    ----------
+    regions : mapping of name to region
+        Replaces the template's, such as "hand_left". The side is the brain's, not the body's.
+    exclude : tuple of region
+        Streamlines that enter one of these are dropped. ``cst_left=REGION`` is for one tract, and
+        ``cst=REGION`` for both of its sides.
+    require : tuple of region
+        As in ``cst_left=REGION``: only the streamlines of that tract that enter it are kept.
+    """
+
+    regions: Mapping[str, str | Path] = field(default_factory=dict, metadata=OF_ONE_SCAN)
+    exclude: tuple[str | Path, ...] = field(default=(), metadata=OF_ONE_SCAN)
+    require: tuple[str | Path, ...] = field(default=(), metadata=OF_ONE_SCAN)
+
+    def __post_init__(self) -> None:
+        for kind in (ImageOptions, OutputOptions, TractOptions):
+            kind.__post_init__(self)
+        for name in ("exclude", "require"):
+            object.__setattr__(self, name, as_tuple(getattr(self, name)))
+
+    def region_specs(self) -> list[str]:
+        """The text of every region that is named, without its tract or its space."""
+        filters = [split_tract(spec)[1] for spec in (*self.exclude, *self.require)]
+        own = [split_space(spec)[0] for spec in (*self.regions.values(), *filters)]
+        return [*super().region_specs(), *own]
+
+
+def split_tract(spec: str | Path) -> tuple[str, str]:
+    """The name in ``NAME=REGION``, or an empty one, and the region. A file's name is kept whole."""
+    text = str(spec)
+    files = (text[: match.start()] for match in re.finditer(r"[:@+]|$", text))
+    match = re.fullmatch(r"(\w+)=(.+)", text, re.DOTALL)
+    return (match[1], match[2]) if match and not any(map(is_file, files)) else ("", text)
+
+
+DEFAULT_OPTIONS = BundleOptions()

@@ -7,34 +7,32 @@ from typing import Any
 
 import numpy as np
 
-from dipy_xst.align import PreparedScan
-from dipy_xst.bundles.definition import OTHER, Bundle
-from dipy_xst.bundles.drawings import Drawings
-from dipy_xst.bundles.effects import effects_of, joint_effects
-from dipy_xst.bundles.extraction import Tract
-from dipy_xst.bundles.faults import as_findings
-from dipy_xst.bundles.findings import region_doubts, region_note, size_note, tract_doubts
-from dipy_xst.bundles.grades import grade_of, is_covered
-from dipy_xst.bundles.margins import ESTIMATE, WALL, LesionMargins, Ruler
-from dipy_xst.bundles.measures import Profiles, Row
-from dipy_xst.bundles.names import Key
+from dipy_xst.bundles.definitions.bundle import OTHER, Bundle
+from dipy_xst.bundles.definitions.names import Key
+from dipy_xst.bundles.extraction.tract import Tract
+from dipy_xst.bundles.lesions.effects import effects_of, joint_effects
+from dipy_xst.bundles.lesions.margins import LesionMargins, Ruler
+from dipy_xst.bundles.measures import Profiles
 from dipy_xst.bundles.options import BundleOptions
-from dipy_xst.bundles.placement import Placement
+from dipy_xst.bundles.review.faults import as_findings
+from dipy_xst.bundles.review.grades import grade_of, is_covered
+from dipy_xst.bundles.review.region_checks import Placement
+from dipy_xst.bundles.review.rules import region_doubts, region_note, size_note, tract_doubts
+from dipy_xst.bundles.rows import ESTIMATE, PartMeasures, Row
+from dipy_xst.bundles.thresholds import REVIEW
 from dipy_xst.core import Volume
-from dipy_xst.quality.findings import (
-    Finding,
-    Status,
+from dipy_xst.prepare.checks import (
     correction_notes,
     mass_findings,
     motion_findings,
     protocol_notes,
     registration_findings,
-    status_of,
 )
+from dipy_xst.prepare.drawings import Drawings
+from dipy_xst.prepare.prepared import PreparedScan
+from dipy_xst.quality.findings import Finding, Status, status_of
 from dipy_xst.quality.places import place_name, wall_names
 from dipy_xst.tracking import TrackingSettings
-
-BOTH_SIDES = 0.1  # of a lesion's volume, on the side that holds less
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,6 +61,8 @@ class Search:
     anatomy : dict
         The image that showed the "tissues", and for each side the "central_sulcus_mm" from the
         template's, or None if it was not found.
+    digests : dict of (bundle, side) to str
+        Of all that each tract and its measures were made from.
     """
 
     prepared: PreparedScan
@@ -79,6 +79,7 @@ class Search:
     settings: TrackingSettings
     tracker_warnings: list[str]
     anatomy: dict[str, Any] = field(default_factory=dict)
+    digests: dict[tuple[str, str], str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Search for {', '.join(bundle.name for bundle in self.bundles)}: {self.status}>"
@@ -88,6 +89,11 @@ class Search:
         return [tract for tract in self.tracts if tract.bundle.name == bundle.name]
 
     @cached_property
+    def measures(self) -> dict[Key, PartMeasures]:
+        """The `rows`, typed."""
+        return {key: PartMeasures.of(row) for key, row in self.rows.items()}
+
+    @cached_property
     def findings(self) -> list[Finding]:
         """All the warnings, the serious ones first and causes before effects."""
         return sorted(dict.fromkeys(self._review()), key=lambda finding: not finding.serious)
@@ -95,15 +101,15 @@ class Search:
     @cached_property
     def grades(self) -> dict[Key, str]:
         """How far each tract and part can be trusted, as a word. A single pass has none."""
-        return {key: grade for key, row in self.rows.items() if (grade := grade_of(row))}
+        return {key: grade for key, own in self.measures.items() if (grade := grade_of(own))}
 
     @cached_property
     def effects(self) -> dict[Key, list[str]]:
         """What the lesion has done to each part that it has touched, such as "displaced"."""
-        found = {key: effects_of(row) for key, row in self.rows.items()}
+        found = {key: effects_of(own) for key, own in self.measures.items()}
         for tract in self.tracts:
-            parts = [self.rows[tract.key(part)] for part in tract.bundle.parts]
-            found[tract.key()] = joint_effects(self.rows[tract.key()], parts)
+            parts = [self.measures[tract.key(part)] for part in tract.bundle.parts]
+            found[tract.key()] = joint_effects(self.measures[tract.key()], parts)
         return {key: words for key, words in found.items() if words}
 
     @cached_property
@@ -115,8 +121,9 @@ class Search:
         """`places` for any lesion, from the `rows` of the margins to it."""
         if not self.prepared.template.found_head:
             return {}
-        known = [key for key, row in rows.items() if row.get("margin_mm", -1) >= 0]
-        points = np.reshape([[rows[key][name] for name in WALL] for key in known], (-1, 3))
+        estimates = {key: PartMeasures.of(row).estimate for key, row in rows.items()}
+        known = {key: each.wall for key, each in estimates.items() if each and each.is_known}
+        points = np.reshape(list(known.values()), (-1, 3))
         return dict(zip(known, wall_names(points, lesion, self.prepared.template), strict=True))
 
     @cached_property
@@ -142,7 +149,7 @@ class Search:
     def notes(self) -> list[str]:
         """The corrections, and the limits of the protocol, whose cost the grades tell."""
         protocol = self._protocol() if self.options.sampled else []
-        own = [region_note(self.placements), *(size_note(b, self.rows) for b in self.bundles)]
+        own = [region_note(self.placements), *(size_note(b, self.measures) for b in self.bundles)]
         return [*protocol, *correction_notes(self.prepared.corrections), *filter(None, own)]
 
     @property
@@ -161,7 +168,7 @@ class Search:
     @cached_property
     def uncovered(self) -> list[str]:
         """The names of the bundles that the scan takes in too little of, on either side."""
-        names = (t.bundle.name for t in self.tracts if not is_covered(self.rows[t.key()]))
+        names = (t.bundle.name for t in self.tracts if not is_covered(self.measures[t.key()]))
         return list(dict.fromkeys(names))
 
     @property
@@ -180,9 +187,9 @@ class Search:
         masks = [each.mask for each in self.drawings.lesions if not each.is_oedema]
         left_share = self.prepared.template.left_share
         shares = [left_share(mask.points()) for mask in masks or [self.drawings.lesion]]
-        if max(shares) < BOTH_SIDES:
+        if max(shares) < REVIEW.both_sides:
             return "right"
-        return "left" if min(shares) > 1 - BOTH_SIDES else "both"
+        return "left" if min(shares) > 1 - REVIEW.both_sides else "both"
 
     def _review(self) -> Iterator[Finding]:
         template = self.prepared.template
@@ -192,7 +199,8 @@ class Search:
         yield from mass_findings(self.prepared)
         yield from self.drawings.findings
         doubts = [d for each in self.placements for d in region_doubts(each, template.found_head)]
-        doubts += [d for b in self.bundles for d in tract_doubts(b, self.rows, self.lesion_side)]
+        for bundle in self.bundles:
+            doubts += tract_doubts(bundle, self.measures, self.lesion_side)
         yield from as_findings(doubts)
         yield from motion_findings(self.prepared)
         yield from map(Finding, [*self.prepared.scan.warnings, *self.tracker_warnings])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dipy_xst.reconst.scheme import group_shells
+from dipy_xst.core.shells import group_shells
 
 _CHUNK = 16384  # voxels
 _LEAST_SPARE = 4  # residual degrees of freedom that a shell must have

@@ -1,17 +1,15 @@
 """What the files around a scan tell of how it was acquired, and of what was done to it."""
 
-import json
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from dipy_xst.core import Grid, Scan, Volume
 from dipy_xst.io.images import open_image
-from dipy_xst.io.inputs import read_text, without_extension
 from dipy_xst.io.scan import ReadOptions, read_scan
+from dipy_xst.io.sidecars import phase_encoding
 from dipy_xst.io.table_files import rotated_by_eddy
 
 CORRECTED_MARK = "dipy_xst 1: corrected scan"  # in a NIfTI header's description
@@ -19,37 +17,6 @@ PREPROCESSED_NAME = re.compile(r"(?<![a-z])(preproc(essed)?|eddy(?!_outlier_free
 RAW_NAME = re.compile(r"(?<![a-z])(no|not|non|un|pre|before|for)[-_]?(preproc|eddy)", re.I)
 B0_SHARE = 0.7  # of the brightest volume of a series with no table; what is darker is weighted
 SAME_AXES = 0.94  # the cosine of 20 degrees
-
-
-@dataclass(frozen=True)
-class PhaseEncoding:
-    """A voxel `axis`, its `sign` (0 if unknown) and the readout time in s, as far as known."""
-
-    axis: int | None = None
-    sign: int = 0
-    readout: float | None = None
-
-
-def read_sidecar(image: str | Path) -> dict[str, Any]:
-    """The JSON file of the image's own name; empty if there is none that can be read."""
-    try:
-        return dict(
-            json.loads(read_text(Path(image).with_name(f"{without_extension(image)}.json")))
-        )
-    except (ValueError, TypeError, OSError):
-        return {}
-
-
-def phase_encoding(image: str | Path) -> PhaseEncoding:
-    """From the sidecar, as BIDS and dcm2niix write it."""
-    sidecar = read_sidecar(image)
-    direction, readout = sidecar.get("PhaseEncodingDirection"), sidecar.get("TotalReadoutTime")
-    match = re.fullmatch(r"([ijk])(-?)", str(direction or sidecar.get("PhaseEncodingAxis")))
-    if not match:
-        return PhaseEncoding()
-    sign = (-1 if match[2] else 1) if direction else 0
-    known = isinstance(readout, int | float) and 0 < readout < np.inf
-    return PhaseEncoding("ijk".index(match[1]), sign, readout if known else None)
 
 
 def why_preprocessed(scan: Scan) -> str:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dipy_xst.reconst.scheme import SHELL_GAP, count_directions, tensor_terms
+from dipy_xst.core.shells import same_shell
+from dipy_xst.reconst.scheme import count_directions, tensor_terms
 
 UNIT_TOLERANCE = 0.01  # rounding to two decimals changes a length by less than this
 MAX_LENGTH = 2.0  # scanners reach the square root of 3, along the cube's diagonal
@@ -97,7 +98,7 @@ def find_unlabelled_b0s(
     found = np.zeros(len(bvals), bool)
     for volume in np.flatnonzero((bvals > 0) & ~directed):
         distance = np.where(directed, np.abs(bvals - bvals[volume]), np.inf)
-        shell = np.median(brightness[distance <= distance.min() + SHELL_GAP])
+        shell = np.median(brightness[directed & same_shell(bvals, bvals[distance.argmin()])])
         if (bvals == 0).any():
             b0 = np.median(brightness[bvals == 0])
             found[volume] = np.sqrt(b0 * shell) < brightness[volume] < CLEAR_CONTRAST * b0

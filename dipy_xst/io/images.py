@@ -9,13 +9,13 @@ import numpy as np
 from dipy_xst.core import Grid, Volume
 from dipy_xst.io.dicom.session import dicom_session
 from dipy_xst.io.dicom.sources import is_dicom
+from dipy_xst.io.formats.metaimage import open_metaimage
+from dipy_xst.io.formats.mrtrix import open_mif
+from dipy_xst.io.formats.nifti import open_mgh, open_nifti, other_of_pair, save_nifti
+from dipy_xst.io.formats.nrrd import open_nrrd, save_nrrd
+from dipy_xst.io.formats.stored import StoredImage
 from dipy_xst.io.inputs import extension, first_bytes, is_file, reading
-from dipy_xst.io.metaimage import open_metaimage
-from dipy_xst.io.mrtrix import open_mif
-from dipy_xst.io.nifti import open_mgh, open_nifti, other_of_pair, save_nifti
-from dipy_xst.io.nrrd import open_nrrd, save_nrrd
 from dipy_xst.io.outputs import atomic_path, check_extension
-from dipy_xst.io.stored import StoredImage
 
 logger = logging.getLogger(__name__)
 

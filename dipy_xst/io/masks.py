@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dipy_xst.io.stored import Segment
+from dipy_xst.io.formats.stored import Segment
 
 LABEL_RANGE = re.compile(r"\s*(\d{1,15})(?:-(\d{1,15}))?\s*", re.ASCII)
 DUST = 1e-4  # of the largest value: far above float32's rounding, and far below a voxel's share

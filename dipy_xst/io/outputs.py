@@ -97,15 +97,16 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
-def _jsonable(value: Any) -> Any:
+def jsonable(value: Any) -> Any:
+    """`value` as strict JSON holds it."""
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): _jsonable(item) for key, item in value.items()}
+        return {str(key): jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_jsonable(item) for item in value]
+        return [jsonable(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return str(value) if isinstance(value, Path) else value
@@ -114,11 +115,11 @@ def _jsonable(value: Any) -> Any:
 def write_json(path: str | Path, obj: Any) -> None:
     """Write `obj` as strict JSON. It may hold arrays, paths and dataclasses; NaN becomes null."""
     with atomic_path(path) as temporary:
-        temporary.write_text(json.dumps(_jsonable(obj), indent=2) + "\n", encoding="utf-8")
+        temporary.write_text(json.dumps(jsonable(obj), indent=2) + "\n", encoding="utf-8")
 
 
 def _cell(value: Any) -> Any:
-    value = _jsonable(value)
+    value = jsonable(value)
     # A spreadsheet runs text that starts like a formula; an apostrophe keeps it text.
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
         return f"'{value}"
@@ -154,6 +155,7 @@ def write_record(
     settings: Any,
     conversions: Sequence[str],
     counts: Mapping[str, Any],
+    space: Mapping[str, str] | None = None,
 ) -> Path:
     """Write how a tractogram was made, as JSON beside it.
 
@@ -170,6 +172,8 @@ def write_record(
         What was changed on reading, as in `Scan.conversions`.
     counts : mapping
         Seeds, streamlines, and reasons to stop or discard.
+    space : mapping, optional
+        The run in whose space it lies, if it was made from one.
 
     Returns
     -------
@@ -185,6 +189,7 @@ def write_record(
         "settings": settings,
         "conversions": list(conversions),
         "counts": counts,
+        **({"space": space} if space else {}),
     }
     write_json(path, record)
     return path

@@ -12,10 +12,10 @@ import numpy as np
 from dipy_xst.core import Grid, Region, Sphere, Volume
 from dipy_xst.core.limits import check_limit
 from dipy_xst.io import masks
+from dipy_xst.io.formats.stored import StoredImage
 from dipy_xst.io.images import open_image, open_volume
 from dipy_xst.io.inputs import is_file
-from dipy_xst.io.placement import place
-from dipy_xst.io.stored import StoredImage
+from dipy_xst.io.region_headers import place
 
 logger = logging.getLogger(__name__)
 

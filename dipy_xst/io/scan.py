@@ -2,27 +2,29 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from dipy_xst.core import Grid, Scan
+from dipy_xst.core.shells import LEAST_WIDTH, group_shells
 from dipy_xst.io import gradients
 from dipy_xst.io.dicom.session import dicom_session
 from dipy_xst.io.dicom.sources import is_dicom
+from dipy_xst.io.formats.stored import StoredImage
 from dipy_xst.io.images import open_image
 from dipy_xst.io.inputs import reading
-from dipy_xst.io.stored import StoredImage
 from dipy_xst.io.tables import Frame, read_table
-from dipy_xst.reconst.scheme import SHELL_GAP, group_shells
 
 logger = logging.getLogger(__name__)
 
 HIGH_B = 3100.0  # s/mm²: above a nominal 3000, tissue departs far from a tensor's decay
 DIPY_SHEAR = 1e-5  # mm²: DIPY's LocalTracking refuses more
 MAX_SHEAR_SHIFT = 0.25  # voxels
+OF_ONE_SCAN = {"of_one_scan": True}
+"""Marks an option that names one patient's files or places, so that no study can share it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,8 +50,8 @@ class ReadOptions:
     1500
     """
 
-    bvals: str | Path | None = None
-    bvecs: str | Path | None = None
+    bvals: str | Path | None = field(default=None, metadata=OF_ONE_SCAN)
+    bvecs: str | Path | None = field(default=None, metadata=OF_ONE_SCAN)
     bvec_frame: Frame | None = None
     b0_threshold: float = 50
     max_bvalue: float | None = None
@@ -58,6 +60,11 @@ class ReadOptions:
     def of(cls, arguments: Mapping[str, Any]) -> Self:
         """The options that are among `arguments`, such as a workflow's ``locals()``."""
         return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
+
+    @classmethod
+    def of_one_scan(cls) -> list[str]:
+        """The names of the options that belong to one patient's files or places."""
+        return [each.name for each in fields(cls) if each.metadata == OF_ONE_SCAN]
 
 
 def load_scan(dwi: str | Path, **options: Any) -> Scan:
@@ -143,7 +150,7 @@ def _high_shells(
     """The volumes above `max_bvalue`, allowing for the scatter of b within a shell."""
     if max_bvalue is None:
         return np.zeros(len(bvals), bool)
-    high = (bvals > max_bvalue + SHELL_GAP / 2) & vectors.any(axis=1)
+    high = (bvals > max_bvalue + LEAST_WIDTH / 2) & vectors.any(axis=1)
     if not max_bvalue > 0 or (high.any() and not vectors[~high].any()):
         raise ValueError(f"max_bvalue, {max_bvalue:g}, is below every shell")
     if high.any():

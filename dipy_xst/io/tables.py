@@ -9,10 +9,10 @@ import numpy as np
 
 from dipy_xst.core import Grid
 from dipy_xst.io import table_files
+from dipy_xst.io.formats.numbers import read_numbers
+from dipy_xst.io.formats.stored import StoredImage, StoredTable
 from dipy_xst.io.inputs import extension, reading, without_extension
-from dipy_xst.io.numbers import read_numbers
 from dipy_xst.io.outputs import atomic_path
-from dipy_xst.io.stored import StoredImage, StoredTable
 
 Frame = Literal["fsl", "voxel", "world"]
 

@@ -14,13 +14,13 @@ from nibabel.streamlines import Tractogram, TrkFile, trk
 
 from dipy_xst.core import Grid
 from dipy_xst.core.limits import MAX_POINTS, check_limit
-from dipy_xst.io.batches import split_batches
-from dipy_xst.io.encoders import Encoder, TckEncoder, TrkEncoder
+from dipy_xst.io.formats.batches import split_batches
+from dipy_xst.io.formats.encoders import Encoder, TckEncoder, TrkEncoder
+from dipy_xst.io.formats.mrtrix import load_tck
+from dipy_xst.io.formats.trx import TrxEncoder, load_trx
+from dipy_xst.io.formats.vtk import VtkEncoder, VtkSpace, VtpEncoder, load_vtk
 from dipy_xst.io.inputs import compression, extension, first_bytes, open_content, reading
-from dipy_xst.io.mrtrix import load_tck
 from dipy_xst.io.outputs import atomic_path, check_extension
-from dipy_xst.io.trx import TrxEncoder, load_trx
-from dipy_xst.io.vtk import VtkEncoder, VtkSpace, VtpEncoder, load_vtk
 
 ENCODERS: dict[str, Any] = {
     ".trx": TrxEncoder,

@@ -3,7 +3,7 @@
 import itertools
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,13 @@ from nibabel.streamlines import ArraySequence
 from scipy.ndimage import center_of_mass
 
 from dipy_xst import analysis, io
-from dipy_xst.core import Volume
+from dipy_xst.bundles import OTHER
+from dipy_xst.bundles.rows import MARGIN
+from dipy_xst.case.origins import Origin, origin_of, shared_origin
+from dipy_xst.core import Region, Volume
+from dipy_xst.io.formats.vtk import VtkSpace
 from dipy_xst.io.images import load_reference
-from dipy_xst.io.vtk import VtkSpace
-from dipy_xst.pipelines.tract_inputs import NOTABLE_SHARE, check_covers
+from dipy_xst.pipelines.tract_inputs import check_covers, tract_region
 
 logger = logging.getLogger(__name__)
 
@@ -31,6 +34,7 @@ class MeasureFiles:
     reference: str | None
     mask: str | None
     vtk_space: VtkSpace | None = None
+    run: str | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,7 @@ class Scene:
     grid: io.Grid
     mask: np.ndarray | None
     backdrop: Volume | None
+    origins: dict[str, Origin] = field(default_factory=dict)  # of the tracts that came from a run
 
 
 @dataclass(frozen=True)
@@ -86,13 +91,19 @@ class Measures:
 def load_scene(files: MeasureFiles) -> Scene:
     """Read every input, and check that they lie in one place."""
     loaded = {n: io.load_tractogram(p, vtk_space=files.vtk_space) for n, p in files.tracts.items()}
-    maps = {name: io.load_volume(path) for name, path in files.maps.items()}
+    origins = {}
+    if files.maps or files.zones or files.lesions or files.mask:
+        found = {name: origin_of(files.tracts[name], files.run, loaded[name][1]) for name in loaded}
+        origins = {name: each for name, each in found.items() if each}
+    origin = shared_origin(list(origins.values()))
+    maps = {n: (origin.image if origin else io.load_volume)(p) for n, p in files.maps.items()}
     map_grids = {name: volume.grid for name, volume in maps.items()}
     grids = [grid for _, grid in loaded.values() if grid] + list(map_grids.values())
     backdrop = next(iter(maps.values()), None)
     if files.reference:
         grid, image = load_reference(files.reference)
         grids, backdrop = [grid, *grids], image or backdrop
+    grids += [origin.run.spaces.grid(origin.space)] if origin else []
     if not grids:
         raise ValueError(
             "The tractograms store no grid: name an image of the scan with --reference"
@@ -106,17 +117,40 @@ def load_scene(files: MeasureFiles) -> Scene:
     return Scene(
         tracts={name: tractogram.streamlines for name, (tractogram, _) in loaded.items()},
         maps=maps,
-        zones={name: _drawn(spec, grid) for name, spec in files.zones.items()},
-        lesions={name: _drawn(spec, grid) for name, spec in files.lesions.items()},
+        zones={
+            n: tract_region(spec, grid, origin).as_volume(grid) for n, spec in files.zones.items()
+        },
+        lesions={name: _lesion(spec, grid, origin) for name, spec in files.lesions.items()},
         grid=grid,
-        mask=io.load_region(files.mask, grid) if files.mask else None,
+        mask=_mask(files.mask, grid, origin) if files.mask else None,
         backdrop=backdrop,
+        origins=origins if origin else {},
     )
 
 
-def _drawn(spec: str, grid: io.Grid) -> Volume:
-    region = io.check_inside(io.read_region(spec, [grid]), grid, notable_share=NOTABLE_SHARE)
-    return region.as_volume(grid)
+def _lesion(spec: str, grid: io.Grid, origin: Origin | None) -> Volume:
+    region = tract_region(spec, grid, origin, sets_margin=True)
+    if origin is None and region.grid not in (None, grid):
+        logger.info("%s is taken to be aligned with the tracts. If it is not, give --run.", spec)
+    # A sphere gets the very voxels that the run gave it.
+    if origin and origin.space != "scan":
+        own = region.moved(origin.to_scan).as_volume(origin.run.spaces.scan)
+        return own.moved(np.linalg.inv(origin.to_scan))
+    return region.as_volume(origin.run.spaces.scan if origin else grid)
+
+
+def _mask(spec: str, grid: io.Grid, origin: Origin | None) -> np.ndarray:
+    return origin.region(spec).centres_on(grid) if origin else io.load_region(spec, grid)
+
+
+def _margin(origin: Origin | None, lesion: Volume) -> dict[str, float]:
+    """The run's margin and its range, for one of its own tracts. They need more than one file."""
+    if not (origin and origin.key and origin.run.has_scan and origin.run.options.sampled):
+        return {}
+    if origin.key.part == OTHER:
+        return {}
+    margin = origin.case.margin(*origin.key, to=Region.of(lesion.moved(origin.to_scan)))
+    return dict(zip(MARGIN, margin, strict=True))
 
 
 def measure_scene(scene: Scene, settings: MeasureSettings) -> Measures:
@@ -131,6 +165,8 @@ def measure_scene(scene: Scene, settings: MeasureSettings) -> Measures:
         if len(streamlines) == 0:
             logger.warning("%s has no streamlines, so most of its measures are empty.", name)
         tracts[name] = _measure_tract(streamlines, scene, settings, midline or 0.0)
+        for lesion, volume in scene.lesions.items():
+            tracts[name].figures["lesions"][lesion] |= _margin(scene.origins.get(name), volume)
 
     masks = {name: tract.density >= settings.min_streamlines for name, tract in tracts.items()}
     agreement = [

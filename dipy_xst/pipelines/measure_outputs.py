@@ -9,7 +9,9 @@ from dipy_xst import __version__, io, viz
 from dipy_xst._released import with_measure_keys
 from dipy_xst.analysis import Profile, SliceProfile
 from dipy_xst.analysis.measures import percentile_key
+from dipy_xst.bundles.rows import PartMeasures
 from dipy_xst.pipelines.measure import MeasureFiles, Measures, MeasureSettings, Scene
+from dipy_xst.report.numbers import margin_range, millimetres
 
 FORMAT_VERSION = 1
 ASYMMETRIES = {"length_mm": "length", "volume_mm3": "volume"}  # a ratio has no unit
@@ -80,6 +82,9 @@ def summary_lines(measures: Measures, settings: MeasureSettings) -> Iterator[str
                 f"{settings.percentile:g} at {gap[percentile_key(settings.percentile)]:.2f} mm, "
                 f"{gap['in_lesion']} streamlines inside"
             )
+            if (margin := PartMeasures.of(gap).margin).low >= 0:
+                ends = margin_range(margin, " to ")
+                yield f"  margin to {lesion}: {millimetres(margin.figure)} mm, range {ends} mm"
     for pair in measures.agreement:
         yield f"{' and '.join(pair['tracts'])}: Dice {pair['dice']:.3f}, kappa {pair['kappa']:.3f}"
     if measures.asymmetry:

@@ -6,16 +6,19 @@ from typing import Any
 
 from dipy_xst import io
 from dipy_xst.bundles import BundleOptions
-from dipy_xst.bundles.extraction import DEFAULT_OPTIONS
+from dipy_xst.bundles.options import DEFAULT_OPTIONS
 from dipy_xst.core import Volume
-from dipy_xst.io.acquisition import CORRECTED_MARK, phase_encoding
+from dipy_xst.core.store import Store
+from dipy_xst.core.threads import thread_count
+from dipy_xst.io.acquisition import CORRECTED_MARK
+from dipy_xst.io.folders import check_inputs_kept, replacing
 from dipy_xst.io.outputs import software_versions
-from dipy_xst.io.placement import scan_mark
-from dipy_xst.pipelines.bundles.dicom import Files, as_files
-from dipy_xst.pipelines.bundles.folder import check_inputs_kept, replacing
-from dipy_xst.pipelines.bundles.prepare import correct
-from dipy_xst.pipelines.bundles.stages import Stages
-from dipy_xst.quality.findings import correction_notes, t1_findings, t1_match
+from dipy_xst.io.region_headers import scan_mark
+from dipy_xst.io.sidecars import phase_encoding
+from dipy_xst.prepare.checks import correction_notes, t1_findings, t1_match
+from dipy_xst.prepare.files import Files, as_files
+from dipy_xst.prepare.inputs import read_inputs
+from dipy_xst.prepare.stages import Stages
 from dipy_xst.report.corrections import alignment_figure, correction_facts
 
 logger = logging.getLogger(__name__)
@@ -60,9 +63,11 @@ def _run(files: Files, out_dir: Path, force: bool) -> dict[str, Any]:
     names = [SCAN, BVALS, BVECS, MASK, DISPLACEMENT, *[T1, PICTURE] * bool(options.t1)]
     names += [*[LESION] * bool(options.lesion), RECORD]
     io.check_outputs([out_dir / name for name in names], force=force)
-    check_inputs_kept(dwi, [out_dir / name for name in names], options)
-    inputs = files.read([], regions={}, exclude=())
-    maps, corrections, t1_to_scan, drawings = correct(inputs, options, Stages())
+    check_inputs_kept(files.paths(), [out_dir / name for name in names])
+    stages = Stages(Store(), thread_count(options.nbr_threads))
+    maps, _, corrections, spaces, drawings = stages.correct(read_inputs(files), options.register_t1)
+    for move in drawings.moves:
+        logger.info("The %s %s.", move.region, move)
     scan, grid, brain = maps.scan, maps.scan.grid, Volume(maps.mask, maps.scan.affine)
     match = t1_match(maps, drawings.t1) if drawings.t1 else None
     findings = [*drawings.findings, *t1_findings(match)]
@@ -74,7 +79,7 @@ def _run(files: Files, out_dir: Path, force: bool) -> dict[str, Any]:
         # Under BIDS's name, so that the corrected scan has a sidecar too.
         **({} if axis is None else {"PhaseEncodingAxis": "ijk"[axis]}),
         "corrections": corrections.record(),
-        "t1_to_scan": t1_to_scan,
+        "t1_to_scan": spaces.t1_to_scan,
         "t1_match": match,
         "notes": correction_notes(corrections),
         "warnings": [*scan.warnings, *corrections.warnings, *(each.text for each in findings)],
@@ -82,7 +87,7 @@ def _run(files: Files, out_dir: Path, force: bool) -> dict[str, Any]:
     }
     volumes = {MASK: brain, DISPLACEMENT: corrections.displacement(grid)}
     volumes |= {name: v for name, v in ((T1, drawings.t1), (LESION, drawings.lesion)) if v}
-    with replacing(out_dir, names, set()) as folder:
+    with replacing(out_dir, names, set(), force=force) as folder:
         io.save_volume(folder / SCAN, scan.data, scan.affine, description=CORRECTED_MARK)
         io.save_table(folder / BVALS, folder / BVECS, scan.gtab.bvals, scan.gtab.bvecs, grid)
         for name, volume in volumes.items():

@@ -11,8 +11,11 @@ import numpy as np
 from tqdm import tqdm
 
 from dipy_xst import io, quality
+from dipy_xst.case.origins import Origin
+from dipy_xst.case.saved import SavedRun, is_run
 from dipy_xst.core import Region, Volume
 from dipy_xst.denoise import denoise
+from dipy_xst.pipelines.tract_inputs import tract_region
 from dipy_xst.segment import brain_mask
 from dipy_xst.tracking import (
     DiscardReason,
@@ -63,14 +66,33 @@ class TrackJob:
             raise ValueError("both_ways needs a second region: give it with --include")
 
 
+def scan_to_track(dwi: str, options: io.ReadOptions) -> tuple[io.Scan, Origin | None]:
+    """The scan in a file; or the corrected scan of a run's folder, and that run."""
+    if not is_run(dwi):
+        return io.read_scan(dwi, options), None
+    if options != io.ReadOptions():
+        raise ValueError(
+            f"{dwi}: is a run, and has its own gradient table: leave those options out"
+        )
+    run = SavedRun(dwi)
+    return run.prepared.scan, Origin(run)
+
+
 def track_scan(
-    scan: io.Scan, job: TrackJob, out_tractogram: Path, out_probability: Path | None = None
+    scan: io.Scan,
+    job: TrackJob,
+    out_tractogram: Path,
+    out_probability: Path | None = None,
+    origin: Origin | None = None,
 ) -> Tally:
-    """Track `scan`, and write the tractogram, its record, and the bootstrap's map."""
+    """Track `scan`, and write the tractogram, its record, and the bootstrap's map.
+
+    A scan that is a run's has that `origin`.
+    """
     doubts: list[str] = []
 
     def read(spec: str) -> Region:
-        region = io.check_inside(io.read_region(spec, references=[scan.grid]), scan.grid)
+        region = tract_region(spec, scan.grid, origin, notable_share=0.5)
         doubts.extend(region.warnings)
         return region
 
@@ -81,6 +103,8 @@ def track_scan(
         seeds_in(start, scan.grid, job.seeds_per_voxel)  # refuse too many before the slow steps
     if job.mask:
         within = read(job.mask)
+    elif origin:
+        within = Region.of(Volume(origin.run.prepared.mask, scan.affine))
     else:
         within = Region.of(Volume(brain_mask(scan.data, scan.gtab, scan.affine), scan.affine))
     mask = voxels_of(within, scan.grid)
@@ -129,7 +153,7 @@ def track_scan(
         else:
             for batch in batches:
                 writer.append(batch.tractogram)
-    _write_record(out_tractogram, scan, job, tally, [*doubts, *tracker.warnings])
+    _write_record(out_tractogram, scan, job, tally, [*doubts, *tracker.warnings], origin)
     return tally
 
 
@@ -146,7 +170,12 @@ def _counted(batches: Iterable[Tracks], n_seeds: int, tally: Tally) -> Iterator[
 
 
 def _write_record(
-    path: Path, scan: io.Scan, job: TrackJob, tally: Tally, warnings: Sequence[str]
+    path: Path,
+    scan: io.Scan,
+    job: TrackJob,
+    tally: Tally,
+    warnings: Sequence[str],
+    origin: Origin | None,
 ) -> None:
     options = dict(vars(job))
     regions = {name: options.pop(name) for name in ("seeds", "mask", "include", "exclude")}
@@ -156,6 +185,7 @@ def _write_record(
         settings={**vars(options.pop("settings")), **options},
         conversions=[*scan.conversions, *warnings],
         counts=tally.as_dict(),
+        space=origin.record(path) if origin else None,
     )
 
 

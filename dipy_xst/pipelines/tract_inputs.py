@@ -9,8 +9,11 @@ import numpy as np
 from nibabel.affines import apply_affine
 from nibabel.streamlines import Tractogram
 
-from dipy_xst.io import Grid
+from dipy_xst import io
+from dipy_xst.case.origins import Origin
+from dipy_xst.core import Grid, Region
 from dipy_xst.io.inputs import is_file
+from dipy_xst.prepare.options import split_space
 
 logger = logging.getLogger(__name__)
 
@@ -34,6 +37,27 @@ def named(specs: Sequence[str]) -> dict[str, str]:
             name = f"{stem}_{number}"
         names[name] = match["spec"] if match else spec
     return names
+
+
+def tract_region(
+    spec: str,
+    grid: Grid | None,
+    origin: Origin | None,
+    *,
+    sets_margin: bool = False,
+    notable_share: float = NOTABLE_SHARE,
+) -> Region:
+    """A user's region in the world of tracts or a scan, which have that `grid` and `origin`."""
+    if origin:
+        return origin.region(spec, sets_margin=sets_margin)
+    text, stated = split_space(spec)
+    if stated == "t1":
+        raise ValueError(
+            f"{text}: is said to be drawn on a T1, but nothing tells where that lies. It is known "
+            "for a run of dipy_xst_bundles with --t1, and for the tracts that came from one"
+        )
+    region = io.read_region(text, [grid] if grid else [])
+    return io.check_inside(region, grid, notable_share=notable_share) if grid else region
 
 
 def check_covers(name: str, tractogram: Tractogram, grid: Grid, image: str) -> None:

@@ -6,8 +6,9 @@ import numpy as np
 from dipy.core.gradients import gradient_table
 
 from dipy_xst.core import Scan
+from dipy_xst.core.shells import group_shells
 from dipy_xst.reconst import estimate_noise
-from dipy_xst.reconst.scheme import count_directions, group_shells
+from dipy_xst.reconst.scheme import count_directions
 
 NOISE_SAMPLES = 20_000  # voxels
 

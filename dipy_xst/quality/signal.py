@@ -8,7 +8,8 @@ from scipy import ndimage
 
 from dipy_xst.align.prediction import prediction_weights
 from dipy_xst.core import Grid, Scan
-from dipy_xst.reconst.scheme import group_shells, tensor_terms
+from dipy_xst.core.shells import group_shells
+from dipy_xst.reconst.scheme import tensor_terms
 
 UNEVEN = 0.06  # in the logarithm, between two b0s; a scanner drifts by less
 LEAST_LOSS, SURE_LOSS = 0.18, 0.45  # in the logarithm: against the slices beside it, and alone

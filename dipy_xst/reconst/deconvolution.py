@@ -13,7 +13,8 @@ import numpy as np
 from dipy_xst._kernels import compiled, layout
 from dipy_xst.core import Grid, Scan
 from dipy_xst.core.segments import as_rows
-from dipy_xst.reconst.scheme import group_shells, spiral
+from dipy_xst.core.shells import group_shells
+from dipy_xst.reconst.scheme import spiral
 from dipy_xst.reconst.single_tensor import SingleTensorModel
 
 AXES = spiral(64)  # about 18° apart, in voxel axes

@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 
 from dipy_xst._kernels import layout
+from dipy_xst.core.shells import group_shells, same_shell
 from dipy_xst.reconst.field import padded
 
-SHELL_GAP = 80.0  # s/mm²
 _SAME_DIRECTION = np.cos(np.radians(2.0))
 _GOLDEN_ANGLE = np.pi * (3.0 - np.sqrt(5.0))
 _LEAST_IN_SHELL = 6  # directions, for their mean to tell a diffusivity
 _LEAST_TISSUE_B = 600.0  # s/mm²: under it, fluid and blood flow set much of the decay
-_SHELL_WIDTH = 1.15  # scanners report one shell's b-values a few per cent apart
 
 
 def spiral(count: int) -> np.ndarray:
@@ -40,13 +39,6 @@ def count_directions(bvecs: np.ndarray) -> int:
         not (np.abs(bvecs[:index] @ vector) > _SAME_DIRECTION).any()
         for index, vector in enumerate(bvecs)
     )
-
-
-def group_shells(bvals: np.ndarray) -> list[np.ndarray]:
-    """The indices of each shell's volumes, by rising b in s/mm². A zero is in no shell."""
-    order = np.argsort(bvals, kind="stable")
-    order = order[bvals[order] > 0]
-    return np.split(order, np.flatnonzero(np.diff(bvals[order]) > SHELL_GAP) + 1)
 
 
 def match_shells(data: np.ndarray, gtab: Any) -> np.ndarray:
@@ -94,7 +86,7 @@ def check_scheme(gtab: Any, min_directions: int, method: str) -> None:
 def check_single_shell(gtab: Any, method: str) -> None:
     """Raise `ValueError` unless the weighted volumes of `gtab` share one b-value."""
     bvals = gtab.bvals[~gtab.b0s_mask]
-    if bvals.max() > _SHELL_WIDTH * bvals.min():
+    if not same_shell(bvals.min(), bvals.max()):
         raise ValueError(
             f"method {method} needs a single shell, and the scan has b-values from "
             f"{bvals.min():.0f} to {bvals.max():.0f}"

@@ -5,11 +5,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from dipy_xst.bundles import OTHER, WHOLE, Bundle, Search, Tract
-from dipy_xst.bundles.effects import DISPLACED, INTERRUPTED
-from dipy_xst.bundles.findings import NEAR, least_distance, strays_reach, weak_parts
-from dipy_xst.bundles.grades import NOT_COVERED, NOT_FOUND, is_covered, is_found, is_unsupported
-from dipy_xst.bundles.margins import USUAL_PLACE
-from dipy_xst.bundles.wording import capitalised, listed
+from dipy_xst.bundles.definitions.wording import capitalised, listed
+from dipy_xst.bundles.lesions.effects import DISPLACED, INTERRUPTED
+from dipy_xst.bundles.review.grades import (
+    NOT_COVERED,
+    NOT_FOUND,
+    is_covered,
+    is_found,
+    is_unsupported,
+)
+from dipy_xst.bundles.review.rules import margin_of, strays_reach, weak_parts
+from dipy_xst.bundles.thresholds import REVIEW
 from dipy_xst.report.lesions import displacement, oedema_note
 from dipy_xst.report.numbers import NOTHING, margin_range, millimetres
 from dipy_xst.report.styles import styles
@@ -82,13 +88,13 @@ def near_tracts(search: Search) -> list[Tract]:
     """Those that concern the lesion, nearest first. Any whose distance is unknown come last."""
 
     def concerns(tract: Tract) -> bool:
-        is_near = least_distance(search.rows[tract.key()]) <= NEAR
+        is_near = search.measures[tract.key()].least_distance <= REVIEW.near
         same_side = "both" in (tract.side, search.lesion_side) or tract.side == search.lesion_side
         return same_side or is_near or len(search.tracts) <= FEW_TRACTS
 
     def rank(tract: Tract) -> tuple[float, ...]:
-        row = search.rows[tract.key()]
-        return distance(search, tract), not is_interrupted(search, tract), -row["in_lesion"]
+        inside = gap.inside if (gap := search.measures[tract.key()].gap) else 0
+        return distance(search, tract), not is_interrupted(search, tract), -inside
 
     return sorted(filter(concerns, search.tracts), key=rank)
 
@@ -99,10 +105,8 @@ def is_interrupted(search: Search, tract: Tract, part: str = WHOLE) -> bool:
 
 def distance(search: Search, tract: Tract, part: str = WHOLE) -> float:
     """The margin, or a single pass's gap. It is infinite if it is unknown."""
-    row = search.rows[tract.key(part)]
-    gap = row["lesion_min_mm"] if is_found(search.rows[tract.key()]) else math.nan
-    found = row.get("margin_mm", 0.0 if is_interrupted(search, tract, part) else gap)
-    return math.inf if math.isnan(found) else found
+    figure = margin_of(search.measures[tract.key(part)], search.measures[tract.key()]).figure
+    return math.inf if math.isnan(figure) else figure
 
 
 def _verdict(search: Search) -> str:
@@ -135,20 +139,20 @@ def _nearest(search: Search, near: list[Tract]) -> str:
     if touching := [name for name, margin in zip(names, margins, strict=True) if margin < 0.1]:
         text = f"There is no margin to {listed(touching, 'or')}."
     elif math.isfinite(margins[0]):
-        text, row = f"Nearest is {names[0]}, at", search.rows[near[0].key()]
-        ends = f" (between {margin_range(row, ' and ')})" if "margin_mm" in row else ""
+        text, row = f"Nearest is {names[0]}, at", search.measures[near[0].key()]
+        ends = f" (between {margin_range(row.margin, ' and ')})" if row.estimate else ""
         text += f" {millimetres(margins[0])} mm{ends}."
     else:
         return "No bundle was found beside it, so no distance is known."
     for tract, name in zip(near, names, strict=True):
-        if (gap := search.rows[tract.key()].get(USUAL_PLACE, math.nan)) <= margins[0]:
+        if (gap := search.measures[tract.key()].usual_place) <= margins[0]:
             text += f" A part of {name} that was not measured may be at {millimetres(gap)} mm."
     unknown = [name for name, margin in zip(names, margins, strict=True) if math.isinf(margin)]
     return f"{text} The distance to {listed(unknown)} is unknown." if unknown else text
 
 
 def _grade(search: Search, tract: Tract) -> str:
-    row = search.rows[tract.key()]
+    row = search.measures[tract.key()]
     if not is_covered(row):
         return NOT_COVERED
     return search.grades.get(tract.key(), "found") if is_found(row) else NOT_FOUND
@@ -162,11 +166,11 @@ def _entry(search: Search, bundle: Bundle, name: str, cells: list[str], *under: 
 
 
 def _tract_entry(search: Search, tract: Tract) -> Entry:
-    row, bundle, margin = search.rows[tract.key()], tract.bundle, distance(search, tract)
+    row, bundle, margin = search.measures[tract.key()], tract.bundle, distance(search, tract)
     known, broken = math.isfinite(margin), is_interrupted(search, tract)
     cells = [millimetres(margin) if known else "unknown"]
     if search.options.sampled:
-        cells += [margin_range(row, "–") if known else NOTHING, _grade(search, tract)]
+        cells += [margin_range(row.margin, "–") if known else NOTHING, _grade(search, tract)]
     words = search.effects.get(tract.key(), [])
     phrases = [f"{w} {displacement(search, tract):.0f} mm" if w == DISPLACED else w for w in words]
     cells.append(capitalised(", ".join(phrases)) or ("None seen" if known else NOTHING))
@@ -176,11 +180,11 @@ def _tract_entry(search: Search, tract: Tract) -> Entry:
             parts.append((0.0, f"{part.title} interrupted"))
         elif math.isfinite(gap := distance(search, tract, name)) and name not in tract.unmeasured:
             parts.append((gap, f"{part.title} {millimetres(gap)} mm"))
-    place = search.places.get(tract.key()) if margin <= NEAR else None
+    place = search.places.get(tract.key()) if margin <= REVIEW.near else None
     details = [f"nearest {place}"] * bool(place)
     details += [" · ".join(text for _, text in sorted(parts))] * bool(parts)
-    details += _unmeasured([tract])
-    if row.get(USUAL_PLACE, math.nan) <= min(least_distance(row), NEAR):
+    details += [*_edited(search, [tract]), *_unmeasured([tract])]
+    if row.usual_place <= min(row.least_distance, REVIEW.near):
         details.append("the range starts at that line")
     return _entry(
         search, bundle, bundle.spoken(tract.side), cells, details, [*_doubts(search, tract)]
@@ -195,14 +199,31 @@ def _bundle_entry(search: Search, bundle: Bundle) -> Entry:
     tracts = search.tracts_of(bundle)[:: -1 if search.options.radiological else 1]
     cells = []
     for tract in tracts:
-        row, grade = search.rows[tract.key()], _grade(search, tract)
-        cells.append(f"{grade}, {row['volume_mm3'] / 1000:.0f} ml" if is_found(row) else grade)
+        row, grade = search.measures[tract.key()], _grade(search, tract)
+        cells.append(f"{grade}, {row.volume_mm3 / 1000:.0f} ml" if is_found(row) else grade)
     doubts = [
         text if tract.side == "both" else f"{tract.side}: {text}"
         for tract in tracts
         for text in _doubts(search, tract)
     ]
-    return _entry(search, bundle, bundle.title, (2 * cells)[:2], [*_unmeasured(tracts)], doubts)
+    details = [*_edited(search, tracts), *_unmeasured(tracts)]
+    return _entry(search, bundle, bundle.title, (2 * cells)[:2], details, doubts)
+
+
+def _edited(search: Search, tracts: list[Tract]) -> Iterator[str]:
+    """An exclusion can only widen a margin, so the reader is told what that was before."""
+    for tract in tracts:
+        own, where = search.measures[tract.key()], f" on the {tract.side}" * (len(tracts) > 1)
+        if zones := [tract.bundle.regions[name].title for name in sorted(tract.replaced)]:
+            yield f"your own region{where}: {', '.join(zones)}"
+        if own.editing is None:
+            continue
+        share, before = own.editing
+        has_moved = before >= 0 and millimetres(before) != millimetres(own.margin.figure)
+        was = f", and the distance was {millimetres(before)} mm before" * has_moved
+        if share or has_moved:
+            removed = "under 1%" if share < 0.01 else f"{share:.0%}"
+            yield f"edited{where}: {removed} of its streamlines were removed{was}"
 
 
 def _unmeasured(tracts: list[Tract]) -> Iterator[str]:
@@ -215,7 +236,7 @@ def _unmeasured(tracts: list[Tract]) -> Iterator[str]:
 
 
 def _doubts(search: Search, tract: Tract) -> Iterator[str]:
-    row, bundle = search.rows[tract.key()], tract.bundle
+    row, bundle = search.measures[tract.key()], tract.bundle
     if not is_covered(row):
         yield "the scan does not cover it, so much of it is missing"
     elif is_interrupted(search, tract):
@@ -224,9 +245,11 @@ def _doubts(search: Search, tract: Tract) -> Iterator[str]:
         yield "not finding it is no evidence that it is absent"
     elif is_unsupported(row):
         yield "the scan gives it little support, and what is drawn may be other fibres"
-    elif strays_reach(row, search.rows.get(tract.key(OTHER), {})):
+    elif strays_reach(row, search.measures.get(tract.key(OTHER))):
         yield "streamlines that may belong to it reach the lesion"
-    elif weak := [bundle.parts[name].title for name in weak_parts(bundle, tract.side, search.rows)]:
+    elif weak := [
+        bundle.parts[name].title for name in weak_parts(bundle, tract.side, search.measures)
+    ]:
         yield f"not well traced, and perhaps wider than drawn: {', '.join(weak)}"
 
 
@@ -235,7 +258,7 @@ def _rest(search: Search, far: list[Tract]) -> str:
         return ""
     lost = [f"the {t.bundle.spoken(t.side)}" for t in far if math.isinf(distance(search, t))]
     text = f"The bundles that are not listed are in the {far[0].side} hemisphere, "
-    text += f"over {NEAR:g} mm away."
+    text += f"over {REVIEW.near:g} mm away."
     return f"{text} Not found there: {listed(lost)}." if lost else text
 
 

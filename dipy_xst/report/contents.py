@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from dipy_xst import analysis
-from dipy_xst.align import PreparedScan
 from dipy_xst.analysis.lesion import surface_points
 from dipy_xst.bundles import OTHER, WHOLE, Search, Tract
-from dipy_xst.bundles.grades import FEW_STREAMLINES, is_found
-from dipy_xst.bundles.margins import EDGE, WALL
+from dipy_xst.bundles.review.grades import is_found
+from dipy_xst.bundles.thresholds import GRADING
 from dipy_xst.core import Volume
+from dipy_xst.prepare.prepared import PreparedScan
 from dipy_xst.report.answer import is_interrupted
 from dipy_xst.report.numbers import margin_range, millimetres
 from dipy_xst.report.styles import STOPPED, styles
@@ -29,8 +29,8 @@ class Contents:
         self.search, self.styles = search, styles(search.bundles)
         self.brain = search.prepared.volume(search.prepared.mask)
         self.parts = {tract.key(): self._parts(tract) for tract in search.tracts}
-        self.stumps = {
-            tract.key(): Fibres(*STOPPED, _stumps(search, tract)) for tract in search.tracts
+        self.stopped = {
+            tract.key(): Fibres(*STOPPED, _stopped_lines(search, tract)) for tract in search.tracts
         }
         self.wholes = {
             tract.key(): Fibres(
@@ -54,8 +54,8 @@ class Contents:
     def scenery(
         self, tracts: Sequence[Tract], stopping: Sequence[Tract] = (), *, by_part: bool = False
     ) -> Scenery:
-        """With `tracts`, and the stumps of those `stopping`. A lone bundle is always `by_part`."""
-        search, fibres = self.search, [self.stumps[tract.key()] for tract in stopping]
+        """With `tracts`, and what stops of those `stopping`. A lone bundle is always `by_part`."""
+        search, fibres = self.search, [self.stopped[tract.key()] for tract in stopping]
         for key in (tract.key() for tract in tracts):
             if by_part or len(search.bundles) == 1:
                 fibres += [each for part, each in self.parts[key].items() if part != OTHER]
@@ -86,23 +86,23 @@ class Contents:
         """Where a tract is nearest to the lesion; None if that is not known."""
         if not (lesion := self.search.drawings.lesion):
             return None
-        row, stumps = self.search.rows[tract.key()], self.stumps[tract.key()].streamlines
+        row, stopped = self.search.measures[tract.key()], self.stopped[tract.key()].streamlines
         is_broken = is_interrupted(self.search, tract)
-        if row.get("margin_mm", -1) >= 0:
-            edge, wall = (np.array([row[name] for name in names]) for names in (EDGE, WALL))
-            label = f"{millimetres(row['margin_mm'])} mm ({margin_range(row, '–')})"
+        if row.estimate and row.estimate.is_known:
+            edge, wall = row.estimate.edge, row.estimate.wall
+            label = f"{millimetres(row.margin.figure)} mm ({margin_range(row.margin, '–')})"
             return Gap(edge, wall, "interrupted" if is_broken else label)
         # A single pass has no margin, and shows its nearest streamline.
         if is_broken:
-            tips = np.array([line[-1] for line in stumps]) if len(stumps) else lesion.points()
+            tips = np.array([line[-1] for line in stopped]) if len(stopped) else lesion.points()
             return Gap(tips.mean(axis=0), tips.mean(axis=0), "interrupted")
-        if not is_found(row):
+        if not is_found(row) or not row.gap:
             return None
-        point = np.array([row[f"nearest_{axis}_mm"] for axis in "xyz"])
-        if row["in_lesion"]:
+        point = row.gap.point
+        if row.gap.inside:
             return Gap(point, point, "enters the lesion")
         wall = self._surface[np.linalg.norm(self._surface - point, axis=1).argmin()]
-        return Gap(point, wall, f"gap {millimetres(row['lesion_min_mm'])} mm")
+        return Gap(point, wall, f"gap {millimetres(row.gap.least)} mm")
 
     @cached_property
     def _surface(self) -> np.ndarray:
@@ -122,10 +122,10 @@ def tissue(prepared: PreparedScan) -> np.ndarray:
     return np.clip(prepared.signal / np.median(prepared.signal[prepared.mask]), 0, 1) ** 2
 
 
-def _stumps(search: Search, tract: Tract) -> list[np.ndarray]:
+def _stopped_lines(search: Search, tract: Tract) -> list[np.ndarray]:
     """Those that stop at the lesion, if they count. Their tips will do beside an unbroken tract."""
     lines = list(tract.stopped[WHOLE].streamlines) if tract.stopped else []
-    if len(lines) < FEW_STREAMLINES:
+    if len(lines) < GRADING.few_streamlines:
         return []
     if any(is_interrupted(search, tract, part) for part in tract.parts):
         return lines

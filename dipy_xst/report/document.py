@@ -1,13 +1,16 @@
 """The report of one run: its pictures and summary, then how they were made."""
 
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from dipy_xst.bundles import Bundle, Search
-from dipy_xst.bundles.extraction import seeds_per_voxel
+from dipy_xst.bundles.definitions.names import label
+from dipy_xst.bundles.extraction.extract import seeds_per_voxel
+from dipy_xst.core.store import Store, digest
+from dipy_xst.core.threads import ordered_map, thread_count
 from dipy_xst.io.outputs import software_versions
 from dipy_xst.report.answer import answer
 from dipy_xst.report.corrections import correction_methods
@@ -18,7 +21,6 @@ from dipy_xst.report.scene import viewer_scene
 from dipy_xst.report.sentences import sentences
 from dipy_xst.report.settings import run_settings, scan_quality, shells
 from dipy_xst.report.tables import key, tables
-from dipy_xst.tracking.threads import ordered_map, thread_count
 
 MIDLINE_RULES = {"stay": " without crossing the midline", "cross": " across the midline"}
 REFERENCES = {
@@ -34,24 +36,19 @@ REFERENCES = {
 
 
 def write_report(
-    path: Path,
-    search: Search,
-    overview: Path | None = None,
-    *,
-    marks: Mapping[str, str] | None = None,
-    earlier: Mapping[str, str] | None = None,
-) -> None:
+    path: Path, search: Search, overview: Path | None = None, *, store: Store | None = None
+) -> dict[str, str]:
     """Write the report as one HTML file, and the picture of its first page to `overview`.
 
-    `marks` has, for each bundle's name, a digest of all that its pictures show. A picture whose
-    mark is among the `earlier` ones, from `marked_pictures`, is not drawn again.
+    A chapter's pictures are not drawn again if the `store` has them. They are given back by their
+    digests, to be kept for a later report.
     """
+    kept, store = dict[str, str](), store or Store()
     pictures, methods = Pictures(search), _methods(search)
     moves = [f"The lesion {move}." for move in search.drawings.moves if move.region == "lesion"]
 
-    def drawn(sketch: Sketch, mark: str = "") -> Picture:
-        address = (earlier or {}).get(mark) or jpeg_address(pixels_of(sketch.draw()))
-        return Picture(address, sketch.caption, mark)
+    def drawn(sketch: Sketch) -> Picture:
+        return Picture(_address(sketch), sketch.caption)
 
     def first_picture() -> Picture:
         sketch = pictures.overview()
@@ -62,10 +59,14 @@ def write_report(
 
     def chapter(bundle: Bundle) -> Chapter:
         sketches = [pictures.course(bundle), pictures.regions(bundle), *pictures.profiles(bundle)]
-        own = [
-            drawn(sketch, f"{marks[bundle.name]}-{index}" if marks else "")
-            for index, sketch in enumerate(sketches)
-        ]
+        # A bundle with no colour of its own takes one that the others leave.
+        tracts = [search.digests.get((bundle.name, side)) for side in bundle.sides]
+        shared = digest(bundle.name, tracts, search.options.radiological, search.bundles)
+        own = []
+        for index, sketch in enumerate(sketches):
+            key = digest(shared, index)
+            kept[key] = store.made(key, partial(_address, sketch))
+            own.append(Picture(kept[key], sketch.caption))
         return Chapter(bundle.title, sentences(search, bundle), tables(search, bundle), own)
 
     jobs: list[Callable[[], Any]] = [
@@ -98,11 +99,16 @@ def write_report(
     )
     # A file's name may hold bytes that are not valid text.
     path.write_text(render(page), encoding="utf-8", errors="backslashreplace", newline="\n")
+    return kept
+
+
+def _address(sketch: Sketch) -> str:
+    return jpeg_address(pixels_of(sketch.draw()))
 
 
 def _methods(search: Search) -> str:
     options, versions = search.options, software_versions()
-    own = ", ".join(name.replace("_", " ") for name in options.regions)
+    own = ", ".join(label(b, n, side).replace("_", " ") for b, side, n in search.drawings.regions)
     method = f"the “{options.method}” method"
     if options.method == "xst":
         method = "two-tensor streamline tractography (after Qazi 2009)"
@@ -131,6 +137,9 @@ def _methods(search: Search) -> str:
         if options.sampled
         else "",
         *(sentence for bundle in search.bundles for sentence in _recipe(search, bundle)),
+        "Streamlines were afterwards removed by the user's regions."
+        if search.drawings.exclude or search.drawings.filters
+        else "",
         f"Confidence comes from {options.bootstrap} bootstrap samples."
         if options.bootstrap
         else "",

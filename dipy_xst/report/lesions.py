@@ -3,15 +3,16 @@
 import numpy as np
 
 from dipy_xst.bundles import WHOLE, Search, Tract
-from dipy_xst.bundles.effects import (
+from dipy_xst.bundles.definitions.wording import inline, listed
+from dipy_xst.bundles.lesions.effects import (
     DISPLACED,
     IN_LESION,
     IN_OEDEMA,
     INTERRUPTED,
     PARTLY_INTERRUPTED,
 )
-from dipy_xst.bundles.margins import LesionMargins
-from dipy_xst.bundles.wording import inline, listed
+from dipy_xst.bundles.lesions.margins import LesionMargins
+from dipy_xst.bundles.rows import PartMeasures
 from dipy_xst.report.numbers import distance_cells, place_phrase
 from dipy_xst.report.page import Line, TractTable
 from dipy_xst.report.styles import side_title
@@ -20,8 +21,8 @@ from dipy_xst.report.styles import side_title
 def displacement(search: Search, tract: Tract, part: str = WHOLE) -> float:
     """In mm. For a whole tract, that of its most displaced part, if that is more."""
     parts = (part, *tract.bundle.parts) if part == WHOLE else (part,)
-    pushes = [search.rows[tract.key(each)].get("displaced_mm", 0) for each in parts]
-    return float(np.fmax.reduce([0, *pushes]))
+    effects = (search.measures[tract.key(each)].effect for each in parts)
+    return float(np.fmax.reduce([0, *(effect.displaced_mm for effect in effects if effect)]))
 
 
 def effect_phrases(words: list[str], displaced_mm: float) -> list[str]:
@@ -101,12 +102,12 @@ def _table(search: Search, tract: Tract, each: LesionMargins) -> TractTable:
     }
     lines, places = [], search.places_on(each.lesion.mask, each.rows)
     for part, title in titles.items():
-        row = each.rows[tract.key(part)]
+        row = PartMeasures.of(each.rows[tract.key(part)])
         cells, place = (
             list(distance_cells(row).values()),
             place_phrase(places, tract.key(part), row),
         )
         lines.append(Line(title, None, "", cells, place=place))
-    headings = list(distance_cells(each.rows[tract.key()]))
+    headings = list(distance_cells(PartMeasures.of(each.rows[tract.key()])))
     subtitle = tract.bundle.title if len(search.bundles) > 1 else ""
     return TractTable(side_title(tract.side), subtitle, headings, lines)

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Mapping
 
+from dipy_xst.analysis.margin import Margin
 from dipy_xst.bundles import Key
-from dipy_xst.bundles.findings import NEAR
-from dipy_xst.bundles.margins import WALL_IN_T1
+from dipy_xst.bundles.rows import PartMeasures
+from dipy_xst.bundles.thresholds import REVIEW
 
 NOTHING = "–"
 
@@ -15,23 +16,24 @@ def millimetres(distance: float) -> str:
     return NOTHING if math.isnan(distance) else f"{math.floor(distance * 10 + 1e-6) / 10:.1f}"
 
 
-def margin_range(row: Mapping[str, float], joint: str) -> str:
+def margin_range(margin: Margin, joint: str) -> str:
     """The two ends of a margin's range, with `joint` between them."""
-    if math.isnan(row["margin_mm"]):
+    if math.isnan(margin.low):
         return NOTHING
-    return f"{millimetres(row['margin_low_mm'])}{joint}{millimetres(row['margin_high_mm'])}"
+    return f"{millimetres(margin.low)}{joint}{millimetres(margin.high)}"
 
 
-def distance_cells(row: Mapping[str, float]) -> dict[str, str]:
+def distance_cells(part: PartMeasures) -> dict[str, str]:
     """A table's cells by their headings: the margin and its range, or a single pass's gap."""
-    if "margin_mm" in row:
-        return {"Margin, mm": millimetres(row["margin_mm"]), "Range, mm": margin_range(row, "–")}
-    return {"Gap, mm": "enters" if row.get("in_lesion") else millimetres(row["lesion_min_mm"])}
+    margin = part.margin
+    if part.estimate:
+        return {"Margin, mm": millimetres(margin.figure), "Range, mm": margin_range(margin, "–")}
+    return {"Gap, mm": "enters" if part.gap and part.gap.inside else millimetres(margin.figure)}
 
 
-def place_phrase(places: Mapping[Key, str], key: Key, row: Mapping[str, float]) -> str:
+def place_phrase(places: Mapping[Key, str], key: Key, part: PartMeasures) -> str:
     """Where a part is nearest, in words and in RAS mm; empty if it is far or unknown."""
-    if not 0 <= row.get("margin_mm", -1) <= NEAR:
+    if not (part.estimate and part.margin.figure <= REVIEW.near):
         return ""
-    point = ", ".join(str(round(row[name])) for name in WALL_IN_T1)
+    point = ", ".join(str(round(value)) for value in part.estimate.wall_in_t1)
     return f"Nearest {places.get(key, 'at')} ({point})"

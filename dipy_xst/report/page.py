@@ -3,11 +3,9 @@
 import base64
 import hashlib
 import io
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import resources
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jinja2
@@ -24,18 +22,16 @@ if TYPE_CHECKING:
 # Not a public path of nilearn: its version is bounded, and a test opens the viewer.
 NIIVUE = "_assets/js/niivue.umd.js"
 JPEG_QUALITY = 88
-MARKED = re.compile(rb'<img data-mark="([\w-]+)" src="(data:image/jpeg;base64,[\w+/=]+)"')
 
 Pairs = Sequence[tuple[str, str]]
 
 
 @dataclass(frozen=True)
 class Picture:
-    """A drawn figure and its caption. The `mark`, if any, tells a later run what it shows."""
+    """A drawn figure and its caption."""
 
     address: str
     caption: str
-    mark: str = ""
 
 
 @dataclass(frozen=True)
@@ -124,15 +120,6 @@ def jpeg_address(image: Image.Image) -> str:
     stream = io.BytesIO()
     image.save(stream, "jpeg", quality=JPEG_QUALITY, subsampling=0)
     return f"data:image/jpeg;base64,{encode(stream.getvalue())}"
-
-
-def marked_pictures(path: Path) -> dict[str, str]:
-    """The address of each picture in a report that has a mark, by that mark."""
-    try:
-        found = MARKED.findall(path.read_bytes())
-    except OSError:
-        return {}
-    return {mark.decode(): address.decode() for mark, address in found}
 
 
 def png_address(figure: Figure) -> str:

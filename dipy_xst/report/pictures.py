@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from dipy_xst import viz
 from dipy_xst.align.template_map import SIDES
 from dipy_xst.bundles import WHOLE, Bundle, Search, Tract
-from dipy_xst.bundles.wording import capitalised, inline
+from dipy_xst.bundles.definitions.wording import capitalised, inline
 from dipy_xst.core import Region, Volume
 from dipy_xst.report.answer import near_tracts
 from dipy_xst.report.contents import Contents, tissue

@@ -14,11 +14,11 @@ from scipy import ndimage
 
 from dipy_xst.align.resampling import in_view, resample
 from dipy_xst.bundles import OTHER, WHOLE, Bundle, Tract
-from dipy_xst.bundles.wording import capitalised
+from dipy_xst.bundles.definitions.wording import capitalised
 from dipy_xst.core import Grid, Region, Volume
 from dipy_xst.core.segments import Streamlines
-from dipy_xst.io.batches import Batch
-from dipy_xst.io.encoders import TckEncoder
+from dipy_xst.io.formats.batches import Batch
+from dipy_xst.io.formats.encoders import TckEncoder
 from dipy_xst.report.contents import Contents
 from dipy_xst.report.page import encode
 from dipy_xst.viz.scenery import Fibres
@@ -84,7 +84,7 @@ def _bundle(contents: Contents, bundle: Bundle, most: int) -> dict[str, Any]:
 
 
 def _tract(contents: Contents, tract: Tract, most: int) -> dict[str, Any]:
-    layers = contents.parts[tract.key()] | {STOPPED: contents.stumps[tract.key()]}
+    layers = contents.parts[tract.key()] | {STOPPED: contents.stopped[tract.key()]}
     whole, gap, probability = contents.wholes[tract.key()], contents.gap(tract), None
     if tract.probability is not None and tract.probability.any():
         # Rounded up, so that no place that was visited is lost.

@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator
 
 from dipy_xst.bundles import WHOLE, Bundle, Search, Tract
-from dipy_xst.bundles.findings import weak_parts
-from dipy_xst.bundles.grades import NOT_FOUND, is_sparse
-from dipy_xst.bundles.measures import Row, behind_key
-from dipy_xst.bundles.wording import inline, listed
+from dipy_xst.bundles.definitions.wording import inline, listed
+from dipy_xst.bundles.measures import behind_key
+from dipy_xst.bundles.review.grades import NOT_FOUND, is_sparse
+from dipy_xst.bundles.review.rules import weak_parts
+from dipy_xst.bundles.rows import Gap
 from dipy_xst.report.answer import distance, is_interrupted
 from dipy_xst.report.lesions import effect_sentences
 from dipy_xst.report.numbers import margin_range, millimetres
@@ -36,8 +37,8 @@ def _found(search: Search, bundle: Bundle) -> str:
     if not ending:
         counts = [f"{len(t.parts[WHOLE]):,} for the {bundle.spoken(t.side)}" for t in tracts]
         return f"Streamlines that reach the {bundle.report.ends}: {' and '.join(counts)}."
-    zones = [search.rows[tract.key(part)] for tract in tracts for part in ending]
-    reached = [row for row in zones if row["streamlines"]]
+    zones = [search.measures[tract.key(part)] for tract in tracts for part in ending]
+    reached = [row for row in zones if row.streamlines]
     sparse = sum(map(is_sparse, reached))
     doubt = f", {sparse} of them with very few" if sparse else ""
     return f"Streamlines reach {len(reached)} of the {len(zones)} {bundle.report.zones}{doubt}."
@@ -78,7 +79,11 @@ def _concerned(search: Search, bundle: Bundle, where: str) -> list[Tract]:
 
 
 def _nearness(search: Search, tract: Tract) -> str:
-    bundle, name, whole = tract.bundle, tract.bundle.spoken(tract.side), search.rows[tract.key()]
+    bundle, name, whole = (
+        tract.bundle,
+        tract.bundle.spoken(tract.side),
+        search.measures[tract.key()],
+    )
     if is_interrupted(search, tract):
         return f"There is no margin to the {name}."
     if math.isinf(margin := distance(search, tract)):
@@ -86,26 +91,26 @@ def _nearness(search: Search, tract: Tract) -> str:
     titles = {part: inline(each.title) for part, each in bundle.parts.items()}
     nearest = [title for part, title in titles.items() if distance(search, tract, part) <= margin]
     fibres = f" ({', '.join(nearest)} fibres)" if nearest else ""
-    if "margin_mm" in whole:
+    if whole.estimate or not whole.gap:
         text = (
             f"The margin to the {name}{fibres} is {millimetres(margin)} mm, with a range of "
-            f"{margin_range(whole, ' to ')} mm."
+            f"{margin_range(whole.margin, ' to ')} mm."
         )
     else:
-        text = _gaps(whole, f"{name}{fibres}")
-    unseen = [*weak_parts(bundle, tract.side, search.rows), *tract.unmeasured]
+        text = _gaps(whole.gap, whole.streamlines, f"{name}{fibres}")
+    unseen = [*weak_parts(bundle, tract.side, search.measures), *tract.unmeasured]
     if weak := [title for part, title in titles.items() if part in unseen]:
         text += f" The {' and '.join(weak)} fibres were not well traced, and may be closer."
     return text
 
 
-def _gaps(whole: Row, name: str) -> str:
+def _gaps(gap: Gap, streamlines: int, name: str) -> str:
     """Of a single pass."""
-    if whole["in_lesion"]:
-        counts = "{in_lesion:,} of the {streamlines:,}".format(**whole)
+    if gap.inside:
+        counts = f"{gap.inside:,} of the {streamlines:,}"
         text = f"The lesion is entered by {counts} streamlines of the {name}."
     else:
-        text = f"The {name} comes within {millimetres(whole['lesion_min_mm'])} mm of the lesion."
-    if gap := whole["lesion_p5_mm"]:
-        text += f" 95% of those streamlines stay {millimetres(gap)} mm or more away."
+        text = f"The {name} comes within {millimetres(gap.least)} mm of the lesion."
+    if gap.percentile:
+        text += f" 95% of those streamlines stay {millimetres(gap.percentile)} mm or more away."
     return text

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 from dipy_xst.align.template_map import MIN_MATCH
 from dipy_xst.bundles import Search
-from dipy_xst.bundles.margins import allowances
-from dipy_xst.bundles.wording import capitalised, listed
+from dipy_xst.bundles.definitions.names import label
+from dipy_xst.bundles.definitions.wording import capitalised, listed
+from dipy_xst.bundles.lesions.margins import allowances
 from dipy_xst.io.outputs import software_versions
 from dipy_xst.report.corrections import correction_facts
 from dipy_xst.report.page import Pairs
@@ -86,14 +87,23 @@ def run_settings(search: Search) -> Pairs:
     given = {"T1": options.t1, "Lesion": ", ".join(map(str, options.lesions))}
     given |= {"Reverse phase encoding": options.reverse}
     given |= {"Oedema": options.oedema, "Mask": options.mask}
-    given |= {f"Your region, {name.replace('_', ' ')}": r for name, r in options.regions.items()}
-    limits = {words: getattr(settings, name) for name, words in STOPS.items()}
-    stops = [words.format(limit) for words, limit in limits.items() if limit is not None]
+    drawings, spoken = search.drawings, {bundle.name: bundle.spoken for bundle in search.bundles}
+    for (bundle, side, name), region in drawings.regions.items():
+        given[f"Your region, {label(bundle, name, side).replace('_', ' ')}"] = region.source
+    words = {True: "Required of", False: "Excluded from"}
+    filters = [
+        (f"{words[each.required]} the {spoken[each.bundle](each.side)}", each.region.source)
+        for each in drawings.filters
+        if each.bundle in spoken
+    ]
+    limits = {text: getattr(settings, name) for name, text in STOPS.items()}
+    stops = [text.format(limit) for text, limit in limits.items() if limit is not None]
     estimate = "The best supported of many paths" if options.sampled else "One path a seed"
     step = f"{settings.step_size:g} mm" if settings.step_size else "From voxel to voxel"
     return [
         *((name, str(spec)) for name, spec in given.items() if spec),
-        *(("Excluded", str(spec)) for spec in options.exclude),
+        *(("Excluded", region.source) for region in drawings.exclude),
+        *filters,
         *((f"Placing of {m.region}", f"{m.source} {m}") for m in search.drawings.moves),
         ("Regions", MODEL_LABELLED),
         ("Model", METHODS.get(options.method, f"The “{options.method}” method")),

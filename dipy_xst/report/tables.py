@@ -3,9 +3,9 @@
 import math
 
 from dipy_xst.bundles import OTHER, WHOLE, Bundle, Search, Tract
-from dipy_xst.bundles.effects import INTERRUPTED
-from dipy_xst.bundles.grades import POOR, grade_of, is_sparse, is_unsupported
-from dipy_xst.bundles.measures import Row
+from dipy_xst.bundles.lesions.effects import INTERRUPTED
+from dipy_xst.bundles.review.grades import POOR, grade_of, is_sparse, is_unsupported
+from dipy_xst.bundles.rows import PartMeasures
 from dipy_xst.report.lesions import displacement, effect_phrases
 from dipy_xst.report.numbers import NOTHING, distance_cells, millimetres, place_phrase
 from dipy_xst.report.page import Line, Pairs, TractTable
@@ -41,7 +41,7 @@ def tables(search: Search, bundle: Bundle) -> list[TractTable]:
         TractTable(
             side_title(tract.side),
             getattr(bundle.report, tract.side, ""),
-            list(_cells(search.rows[tract.key()], bundle, search.options.sampled)),
+            list(_cells(search.measures[tract.key()], bundle, search.options.sampled)),
             [_line(search, tract, part, own[part]) for part in bundle.all_parts],
         )
         for tract in search.tracts_of(bundle)
@@ -52,7 +52,7 @@ def key(search: Search) -> Pairs:
     """What the tables' columns and rows mean."""
     used = {heading for bundle in search.bundles for heading in tables(search, bundle)[0].headings}
     used |= {word.capitalize() for words in search.effects.values() for word in words}
-    used |= {key.part.capitalize() for key in search.rows if key.part == OTHER}
+    used |= {key.part.capitalize() for key in search.measures if key.part == OTHER}
     pairs = [(word.split(",")[0], text) for word, text in (MEANINGS | ROWS).items() if word in used]
     image = "T1" if search.drawings.t1 else "scan"
     place = f"The place on the lesion's wall. Its x, y and z are in the {image}'s own RAS mm."
@@ -63,36 +63,36 @@ def _number(value: float) -> str:
     return NOTHING if math.isnan(value) else f"{value:.2f}"
 
 
-def _cells(row: Row, bundle: Bundle, sampled: bool) -> dict[str, str]:
-    cells, graded = dict[str, str](), "repeatability" in row
-    if "in_lesion" in row:
+def _cells(row: PartMeasures, bundle: Bundle, sampled: bool) -> dict[str, str]:
+    cells, graded = dict[str, str](), row.marks is not None
+    if row.gap:
         blank = {"Margin, mm": "", "Range, mm": ""}
         cells |= blank if sampled and not graded else distance_cells(row)
         if not sampled:
-            cells["5% gap, mm"] = millimetres(row["lesion_p5_mm"])
+            cells["5% gap, mm"] = millimetres(row.gap.percentile)
     if sampled:
-        cells["Grade"] = MARKS.format(grade_of(row), **row) if graded else ""
-        if not row["streamlines"]:
+        cells["Grade"] = MARKS.format(grade_of(row), **row.marks._asdict()) if row.marks else ""
+        if not row.streamlines:
             cells["Grade"] = NOTHING * graded
-    cells["Volume, ml"] = f"{row['volume_mm3'] / 1000:.1f}"
-    cells["FA"] = _number(row["fa"])
-    cells["Streamlines"] = f"{row['streamlines']:,}"
+    cells["Volume, ml"] = f"{row.volume_mm3 / 1000:.1f}"
+    cells["FA"] = _number(row.fa)
+    cells["Streamlines"] = f"{row.streamlines:,}"
     if bundle.parts:
-        share = row.get("share")
+        share = row.share
         cells["Share"] = "" if share is None else "<1%" if 0 < share < 0.01 else f"{share:.0%}"
-    if "confidence" in row:
-        cells["Confidence"] = _number(row["confidence"])
+    if row.confidence is not None:
+        cells["Confidence"] = _number(row.confidence)
     return cells
 
 
 def _line(search: Search, tract: Tract, part: str, style: Style) -> Line:
-    row, is_zone, problem = search.rows[tract.key(part)], part in tract.bundle.parts, ""
+    row, is_zone, problem = search.measures[tract.key(part)], part in tract.bundle.parts, ""
     effects = search.effects.get(tract.key(part), [])
     if INTERRUPTED in effects:
         problem, effects = INTERRUPTED, []
     elif part in tract.unmeasured:
         problem = "not measured"
-    elif part != OTHER and not row["streamlines"]:
+    elif part != OTHER and not row.streamlines:
         problem = "not found"
     elif is_zone and is_sparse(row):
         problem = "very few"

@@ -13,6 +13,7 @@ from nibabel.affines import apply_affine, voxel_sizes
 from dipy_xst._kernels import compiled, layout
 from dipy_xst.core import Grid, Region, Volume
 from dipy_xst.core.segments import as_runs
+from dipy_xst.core.threads import ordered_map, thread_count
 from dipy_xst.core.visits import entering
 from dipy_xst.reconst import MODELS
 from dipy_xst.tracking.criteria import (
@@ -26,7 +27,6 @@ from dipy_xst.tracking.getter import XSTDirectionGetter
 from dipy_xst.tracking.paths import MAX_BRANCHES, Candidates, trace_candidates
 from dipy_xst.tracking.seeds import Seeds, is_resolved, voxels_of
 from dipy_xst.tracking.settings import MAX_POINTS, TrackingSettings
-from dipy_xst.tracking.threads import ordered_map, thread_count
 from dipy_xst.tracking.tracks import DiscardReason, StopReason, Tally, Tracks
 
 _EXCLUDED, _MISSED = DiscardReason.ENTERED_EXCLUDED, DiscardReason.MISSED_INCLUDED

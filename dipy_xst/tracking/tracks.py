@@ -216,22 +216,10 @@ class Tracks:
         StatefulTractogram
             With its own copy of the points, which DIPY moves in place between spaces.
         """
-        from dipy.io.stateful_tractogram import Space, StatefulTractogram
-
         reference = self.grid if reference is None else reference
         if reference is None:
             raise ValueError("these tracks do not know their scan: give a reference")
-        if isinstance(reference, Grid):
-            sizes, voxel_size = np.array(reference.shape), reference.voxel_size
-            reference = (reference.affine, sizes, voxel_size, reference.orientation)
-        copy = self.tractogram.copy()
-        return StatefulTractogram(
-            copy.streamlines,
-            reference,
-            Space.RASMM,
-            data_per_point=copy.data_per_point,
-            data_per_streamline=copy.data_per_streamline,
-        )
+        return stateful(self.tractogram, reference)
 
     @classmethod
     def concatenate(cls, batches: Sequence["Tracks"]) -> "Tracks":
@@ -245,3 +233,20 @@ class Tracks:
             if name not in ("tally", "grid")
         }
         return cls(tally=tally, grid=batches[0].grid, **arrays)
+
+
+def stateful(tractogram: Tractogram, reference: Any) -> Any:
+    """A copy of a tractogram in RAS mm as DIPY's `StatefulTractogram`, on a grid or an image."""
+    from dipy.io.stateful_tractogram import Space, StatefulTractogram
+
+    if isinstance(reference, Grid):
+        sizes, voxel_size = np.array(reference.shape), reference.voxel_size
+        reference = (reference.affine, sizes, voxel_size, reference.orientation)
+    copy = tractogram.copy()
+    return StatefulTractogram(
+        copy.streamlines,
+        reference,
+        Space.RASMM,
+        data_per_point=copy.data_per_point,
+        data_per_streamline=copy.data_per_streamline,
+    )

@@ -7,7 +7,7 @@ from nibabel.affines import from_matvec
 from dipy_xst.align import TemplateMap
 from dipy_xst.align.sulcus import find_central_sulcus
 from dipy_xst.bundles import load_bundle
-from dipy_xst.bundles.shapes import place_shapes
+from dipy_xst.bundles.definitions.shapes import place_shapes
 from dipy_xst.core import Grid, Volume
 
 GRID = Grid((107, 60, 60), from_matvec(1.5 * np.eye(3), [-80, -65, 0]))

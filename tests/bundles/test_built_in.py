@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial import KDTree
 
 from dipy_xst.bundles import BundleOptions, built_in_bundles, find_bundles, load_bundle
-from dipy_xst.bundles.reading import DEFINITIONS
+from dipy_xst.bundles.definitions.reading import DEFINITIONS
 
 NAMES = ["arcuate", "ifof", "aslant", "optic"]
 FEW = BundleOptions(seeds_per_voxel=12)

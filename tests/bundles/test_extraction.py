@@ -9,10 +9,10 @@ from nibabel.streamlines import Tractogram
 
 from dipy_xst.align import TemplateMap
 from dipy_xst.bundles import load_bundle
-from dipy_xst.bundles.course import Course
-from dipy_xst.bundles.definition import Trim
-from dipy_xst.bundles.extraction import sort_streamlines
-from dipy_xst.bundles.shapes import place_shapes
+from dipy_xst.bundles.definitions.bundle import Trim
+from dipy_xst.bundles.definitions.shapes import place_shapes
+from dipy_xst.bundles.extraction.course import Course
+from dipy_xst.bundles.extraction.extract import sort_streamlines
 from dipy_xst.core import Grid, Region
 
 AFFINE = from_matvec(3 * np.eye(3), [-75, -90, -72])

@@ -3,7 +3,7 @@ import pickle
 import pytest
 
 from dipy_xst.bundles import built_in_bundles, load_bundle
-from dipy_xst.bundles.drawings import region_keys
+from dipy_xst.bundles.edits import region_keys
 
 TEXT = """name = "mine"
 start = "a"

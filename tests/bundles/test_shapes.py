@@ -5,7 +5,7 @@ from nibabel.affines import apply_affine, from_matvec
 
 from dipy_xst.align import TemplateMap, motor_regions
 from dipy_xst.bundles import load_bundle
-from dipy_xst.bundles.shapes import Shape, coverage
+from dipy_xst.bundles.definitions.shapes import Shape, coverage
 from dipy_xst.core import Grid, Volume
 
 STILL = np.zeros((2, 2, 2, 3))

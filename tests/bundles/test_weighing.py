@@ -6,9 +6,9 @@ from nibabel.streamlines import Tractogram
 
 from dipy_xst import Tracker, sims
 from dipy_xst.bundles import Bundle
-from dipy_xst.bundles.course import Course
-from dipy_xst.bundles.grades import grade_of, support
-from dipy_xst.bundles.weighing import in_tissue, weigh
+from dipy_xst.bundles.extraction.course import Course
+from dipy_xst.bundles.extraction.weighing import in_tissue, weigh
+from dipy_xst.bundles.review.grades import grade_of, support
 from dipy_xst.core import Grid, Region, Sphere, Volume
 from dipy_xst.reconst.deconvolution import AXES, FibreWeights
 

@@ -18,8 +18,8 @@ from scipy.spatial.transform import Rotation
 
 from dipy_xst import io
 from dipy_xst.bundles import Key, load_bundle
+from dipy_xst.case.result import save_summary
 from dipy_xst.pipelines.bundles import BundleResult
-from dipy_xst.pipelines.bundles.result import save_summary
 from dipy_xst.pipelines.export import run_export
 from dipy_xst.report.answer import Answer, Entry
 from dipy_xst.workflows.export import ExportFlow

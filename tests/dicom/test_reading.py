@@ -14,7 +14,7 @@ from dipy_xst import io
 from dipy_xst.bundles import BundleOptions
 from dipy_xst.core import limits
 from dipy_xst.io.dicom.privacy import Patient
-from dipy_xst.pipelines.bundles.dicom import as_files
+from dipy_xst.prepare.files import as_files
 from dipy_xst.reconst import SingleTensorModel
 from dipy_xst.workflows.check import CheckFlow
 from dipy_xst.workflows.fit import FitFlow

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from dipy_xst.io.bids import find_scans
+from dipy_xst.io.bids.study import find_scans
 
 pytest.importorskip("bids")
 

@@ -4,8 +4,8 @@ import nibabel as nib
 import numpy as np
 import pytest
 
-from dipy_xst.io.bids import BidsScan
-from dipy_xst.io.bids_runs import join_runs, with_reverse
+from dipy_xst.io.bids.runs import join_runs, with_reverse
+from dipy_xst.io.bids.study import BidsScan
 
 
 @pytest.fixture

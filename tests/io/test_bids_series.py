@@ -4,7 +4,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 
-from dipy_xst.io.bids import find_scans
+from dipy_xst.io.bids.study import find_scans
 from dipy_xst.sims import gradient_scheme
 
 pytest.importorskip("bids")

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from dipy_xst.io import Grid, load_region, read_region, save_volume
 from dipy_xst.io.images import open_image
-from dipy_xst.io.placement import scan_mark
+from dipy_xst.io.region_headers import scan_mark
 
 TILT = Rotation.from_euler("x", 12, degrees=True).as_matrix()
 SCAN = Grid((20, 22, 16), from_matvec(TILT * [-2, 2, 3], [20, -25, -18]))

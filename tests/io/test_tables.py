@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from dipy_xst.io import load_scan, read_text, save_table
-from dipy_xst.io.numbers import read_numbers
+from dipy_xst.io.formats.numbers import read_numbers
 
 ORIENTATIONS = [
     "".join(codes)

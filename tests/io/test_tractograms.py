@@ -11,7 +11,8 @@ from nibabel.streamlines import Tractogram
 
 from dipy_xst import _extras
 from dipy_xst.core import limits
-from dipy_xst.io import Grid, TractogramWriter, batches, load_tractogram, save_tractogram
+from dipy_xst.io import Grid, TractogramWriter, load_tractogram, save_tractogram
+from dipy_xst.io.formats import batches
 
 FORMATS = [".trx", ".trk", ".tck", ".vtk", ".vtp"]
 

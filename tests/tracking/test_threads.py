@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from dipy_xst.tracking.threads import meanwhile, ordered_map
+from dipy_xst.core.threads import meanwhile, ordered_map
 
 
 @pytest.mark.parametrize("threads", [1, 3])

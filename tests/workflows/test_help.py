@@ -14,10 +14,11 @@ from dipy.workflows.base import IntrospectiveArgumentParser
 from dipy.workflows.workflow import Workflow
 
 from dipy_xst.align.options import Axis
-from dipy_xst.bundles.options import Space, TractFormat
+from dipy_xst.bundles.options import TractFormat
 from dipy_xst.io import ReadOptions
+from dipy_xst.io.formats.vtk import VtkSpace
 from dipy_xst.io.tables import Frame
-from dipy_xst.io.vtk import VtkSpace
+from dipy_xst.prepare.options import Space
 from dipy_xst.workflows.scripts import shared
 
 PYPROJECT = (Path(__file__).resolve().parents[2] / "pyproject.toml").read_text(encoding="utf-8")

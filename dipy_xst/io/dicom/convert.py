@@ -10,9 +10,10 @@ import dcm2niix
 import numpy as np
 
 from dipy_xst.core import Grid
-from dipy_xst.io.acquisition import PhaseEncoding, phase_encoding
 from dipy_xst.io.dicom.headers import Series, text_of
-from dipy_xst.io.images import open_image
+from dipy_xst.io.formats.nifti import open_nifti
+from dipy_xst.io.inputs import reading
+from dipy_xst.io.sidecars import PhaseEncoding, phase_encoding
 
 # No defaults file, a sidecar with no patient, and no compression.
 OPTIONS = ("-g", "i", "-b", "y", "-ba", "y", "-z", "n")
@@ -75,7 +76,8 @@ def _link(file: Path, name: Path) -> None:
 
 
 def _described(path: Path) -> Converted:
-    image, directions, bvalue = open_image(path), 0, 0.0
+    with reading(path):
+        image, directions, bvalue = open_nifti(path), 0, 0.0
     if path.with_suffix(".bval").exists() and path.with_suffix(".bvec").exists():
         bvals, bvecs = (np.loadtxt(path.with_suffix(s), ndmin=2) for s in (".bval", ".bvec"))
         directions = int(np.sum((bvals[0] > WEIGHTED) & bvecs.any(axis=0)))

@@ -75,7 +75,8 @@ class Frame(NamedTuple):
 def quietly() -> Iterator[None]:
     """pydicom warns of an invalid value by quoting it, and that may be a name."""
     with warnings.catch_warnings(), pydicom.config.disable_value_validation():
-        warnings.simplefilter("ignore")
+        # Some of its warnings are charged to its caller.
+        warnings.filterwarnings("ignore", module=r"pydicom|highdicom|dipy_xst\.io\.dicom")
         was, pydicom.config.logger.disabled = pydicom.config.logger.disabled, True
         try:
             yield

@@ -1,19 +1,24 @@
 """Telling patients apart, and keeping who they are out of logs and records."""
 
 import contextlib
-import copy
 import dataclasses
 import hashlib
+import itertools
 import logging
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, TypeVar
 
-T = TypeVar("T")
+from dipy_xst.core import Scan
 
 HIDDEN = "[patient]"
 SHORTEST = 3  # characters: a shorter piece of a name tells nobody apart
+DISTINCT = 5  # letters: a name so long is taken out of a path even in the middle of a word
+LETTER, HUMP = r"[^\W\d_]", r"(?-i:(?<=[a-z])(?=[A-Z]))"
+# A plain word stands for a path where it is the subject of a message or the end of one, or is
+# joined to more of a path.
+BEFORE_PATH = r"(?<=[/\\+=])"
+AFTER_PATH = r"(?=[/\\+@]|:|\.\w|\.?$| \()"
 ROUNDS = 200_000  # of the hash, to make guessing a patient from a record slow
 FRAME, T1_FRAME, PATIENTS = "dicom_frame", "dicom_t1_frame", "dicom_patients"  # a scan's sources
 
@@ -59,11 +64,25 @@ class Patient:
         )
         words = {self.name, self.identifier, *re.split(r"[\^=\s]+", self.name)}
         patterns = ["[-_./]?".join(map(re.escape, order)) for order in orders] + [
-            r"[\W_]?".join(map(re.escape, re.split(r"[\W_]", word)))
+            self._pattern(word)
             for word in sorted(words, key=len, reverse=True)
             if len(re.sub(r"[\W_]", "", word)) >= SHORTEST
         ]
-        return re.sub("|".join(patterns), HIDDEN, text, flags=re.I) if patterns else text
+        # Once a long word is gone, a short one beside it stands alone.
+        for _ in range(2 * bool(patterns)):
+            pieces = text.split(HIDDEN)
+            text = HIDDEN.join(re.sub("|".join(patterns), HIDDEN, p, flags=re.I) for p in pieces)
+        return text
+
+    def _pattern(self, word: str) -> str:
+        """A short name inside an ordinary word, as Can is in "scan", is left there."""
+        pattern = r"[\W_]?".join(map(re.escape, re.split(r"[\W_]", word)))
+        if len(word) >= DISTINCT or not word.isalpha():
+            return pattern
+        names = [name for name in self._fields[:2] if name != word.casefold()]
+        others = f"(?:{'|'.join(map(re.escape, [*names, *(name[:1] for name in names)]))})?"
+        starts, ends = rf"(?:(?<!{LETTER})|{HUMP})", rf"(?:(?!{LETTER})|{HUMP})"
+        return f"{starts}{others}{pattern}{others}{ends}"
 
 
 def uid_digest(uid: str) -> str:
@@ -72,43 +91,46 @@ def uid_digest(uid: str) -> str:
 
 
 class Disguise(logging.Filter):
-    """Puts other words in the place of scratch files, and of paths that name a patient."""
+    """Puts other words in the place of scratch files, and of paths that name a patient.
+
+    It is for text that is shown or recorded, and never for a value that the program acts on.
+    """
 
     def __init__(self) -> None:
         super().__init__()
         self._words: dict[str, str] = {}
+        self.patients: list[Patient] = []
 
     def rename(self, path: str | Path, words: str) -> None:
         """From now on, say `words` for `path`."""
         if str(path) != words:
             self._words[str(path)] = words
 
-    def hide(self, patient: Patient, spec: str | Path) -> None:
-        """From now on, leave `patient` out of a user's path, and out of each name in it."""
-        for text in (str(spec), *re.split(r"[/\\:+@]", str(spec)), *Path(spec).name.split(".")):
-            self.rename(text, patient.removed_from(self._words.get(text, text)))
+    def hide(self, *specs: str | Path) -> None:
+        """From now on, leave the `patients` out of a user's paths, and of each name in them."""
+        for spec, patient in itertools.product(map(str, specs), self.patients):
+            for text in (spec, *re.split(r"[/\\:+@]", spec), *Path(spec).name.split(".")):
+                self.rename(text, patient.removed_from(self._words.get(text, text)))
 
-    def __call__(self, value: T) -> T:
-        """A copy of text, or of containers and dataclasses, with all their text disguised."""
-        return self._copy(value) if self._words else value
+    def __call__(self, text: str | Path) -> str:
+        """`text`, such as a message or a path, as it may be shown."""
+        if not self._words:
+            return str(text)
+        known = "|".join(map(_as_path, sorted(self._words, key=len, reverse=True)))
+        return re.sub(known, lambda match: self._words[match[0]], str(text))
 
-    def _copy(self, value: Any) -> Any:
-        if isinstance(value, str | Path):
-            known = "|".join(map(re.escape, sorted(self._words, key=len, reverse=True)))
-            text = re.sub(known, lambda match: self._words[match[0]], str(value))
-            return value if text == str(value) else text
-        if isinstance(value, dict):
-            return {key: self._copy(item) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            items = list(map(self._copy, value))
-            return type(value)(*items) if hasattr(value, "_fields") else type(value)(items)
-        if dataclasses.is_dataclass(value):
-            value = copy.copy(value)
-            for field in dataclasses.fields(value):
-                object.__setattr__(value, field.name, self._copy(getattr(value, field.name)))
-        return value
+    def scan(self, scan: Scan) -> Scan:
+        """A scan whose record of how it was read may be shown."""
+        return dataclasses.replace(
+            scan,
+            sources={role: self(path) for role, path in scan.sources.items()},
+            conversions=list(map(self, scan.conversions)),
+            warnings=list(map(self, scan.warnings)),
+        )
 
     def filter(self, record: logging.LogRecord) -> bool:
+        if isinstance(record.args, tuple):
+            record.args = tuple(self(a) if isinstance(a, str | Path) else a for a in record.args)
         record.msg, record.args = self(record.getMessage()), ()
         return True
 
@@ -118,8 +140,9 @@ class Disguise(logging.Filter):
         names = [
             name for name in list(logging.root.manager.loggerDict) if name.startswith("dipy_xst")
         ]
-        for name in names:
-            logging.getLogger(name).addFilter(self)
+        loggers = [each for each in map(logging.getLogger, names) if self not in each.filters]
+        for each in loggers:
+            each.addFilter(self)
         try:
             yield
         except (ValueError, OSError) as error:
@@ -127,5 +150,13 @@ class Disguise(logging.Filter):
                 raise
             raise (ValueError if isinstance(error, ValueError) else OSError)(text) from None
         finally:
-            for name in names:
-                logging.getLogger(name).removeFilter(self)
+            for each in loggers:
+                each.removeFilter(self)
+
+
+def _as_path(text: str) -> str:
+    """A pattern for `text` where it is a path, and not where it is a word or a part of one."""
+    whole = rf"(?<![^\W_])(?<!\[){re.escape(text)}(?![^\W_])"
+    if text.isalpha():
+        return f"{BEFORE_PATH}{whole}|{whole}{AFTER_PATH}"
+    return whole if text[0].isalnum() else re.escape(text)

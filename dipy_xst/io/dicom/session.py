@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from dipy_xst._extras import require
 from dipy_xst.core import Scan
-from dipy_xst.io.dicom.privacy import FRAME, PATIENTS, T1_FRAME, Disguise, Patient, uid_digest
+from dipy_xst.io.dicom.privacy import FRAME, PATIENTS, T1_FRAME, Disguise, uid_digest
 from dipy_xst.io.dicom.sources import split_series
 
 if TYPE_CHECKING:
@@ -35,12 +35,13 @@ class Session:
         Digests of the patient and of the frames of reference, to check an export against.
     """
 
-    def __init__(self, scratch: Path, paths: Iterable[str | Path | None]) -> None:
+    def __init__(
+        self, scratch: Path, paths: Iterable[str | Path | None], disguise: Disguise
+    ) -> None:
         self._scratch, self._paths = scratch, [path for path in paths if path]
         self._studies: dict[Path, Study] = {}
-        self._patients: list[Patient] = []
         self._scan: tuple[Study, Series] | None = None
-        self.disguise = Disguise()
+        self.disguise = disguise
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.marks: dict[str, str] = {}
@@ -57,12 +58,11 @@ class Session:
                 # Its patient is not known yet, so its name cannot be cleaned.
                 cause = str(error).removeprefix(f"{path}: ")
                 raise ValueError(f"the {role} {cause}") from None
-            if any(study.patient.differs_from(other) for other in self._patients):
+            if any(study.patient.differs_from(other) for other in self.disguise.patients):
                 raise ValueError(f"the {role} is of another patient than the other DICOM input")
             self._studies[key] = study
-            self._patients.append(study.patient)
-            for own in (spec, *self._paths):
-                self.disguise.hide(study.patient, own)
+            self.disguise.patients.append(study.patient)
+            self.disguise.hide(spec, *self._paths)
         return self._studies[key], number
 
     def scan(self, spec: str | Path, *, needs_table: bool = True, identify: bool = False) -> Path:
@@ -114,7 +114,7 @@ class Session:
 
     def marked(self, scan: Scan) -> Scan:
         """A scan that was read from a scratch file, under its series' name and with the marks."""
-        scan = self.disguise(scan)
+        scan = self.disguise.scan(scan)
         return replace(
             scan,
             sources=scan.sources | self.marks,
@@ -138,12 +138,12 @@ class Session:
 
 
 @contextlib.contextmanager
-def dicom_session(*paths: str | Path | None) -> Iterator[Session]:
+def dicom_session(*paths: str | Path | None, disguise: Disguise | None = None) -> Iterator[Session]:
     """A `Session`. Within it no message has the patient in any of `paths`, which are the job's."""
     require("dicom", "Reading DICOM")
     from dipy_xst.io.dicom.headers import quietly
 
     with tempfile.TemporaryDirectory(prefix=SCRATCH_PREFIX) as scratch, quietly():
-        session = Session(Path(scratch), paths)
+        session = Session(Path(scratch), paths, disguise or Disguise())
         with session.disguise.everywhere():
             yield session

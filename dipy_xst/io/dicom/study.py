@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dipy_xst.core.shells import same_shell
 from dipy_xst.io.dicom.convert import Converted, convert
 from dipy_xst.io.dicom.headers import Series, find_series
 from dipy_xst.io.dicom.sources import gather
@@ -13,7 +14,6 @@ from dipy_xst.io.dicom.sources import gather
 FEWEST_DIRECTIONS = 6
 FEWEST_SLICES, THINNEST_STACK = 12, 70.0  # of a T1; the second is in mm
 SAME_AXIS = 0.9  # the cosine between two phase-encoding axes
-SAME_SHELL = 0.1  # of a b-value
 DIFFUSION_NAME = re.compile(r"dti|dwi|dki|dsi|diff|hardi|tensor|dmri|mddw|ep_b", re.I)
 T1_NAME = re.compile(r"t1|mp.?rage|spgr|bravo|tfl|tfe", re.I)
 OTHER_NAME = re.compile(
@@ -84,9 +84,9 @@ class Study:
             lesser = other.directions < own.directions and (
                 sign or other.directions <= FEWEST_DIRECTIONS
             )
-            same_shell = abs(other.bvalue - own.bvalue) <= SAME_SHELL * own.bvalue
+            is_same = same_shell(other.bvalue, own.bvalue)
             # Where no polarity is stated, the images will show whether they are opposite.
-            if abs(first @ second) > SAME_AXIS and sign <= 0 and (lesser or same_shell):
+            if abs(first @ second) > SAME_AXIS and sign <= 0 and (lesser or is_same):
                 apart = abs(self.series.index(series) - self.series.index(scan))
                 found.append(((not sign, apart), series))
         return [series for _, series in sorted(found, key=lambda pair: pair[0])]

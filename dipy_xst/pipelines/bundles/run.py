@@ -1,31 +1,21 @@
 """The whole job, from a scan's file to a folder of results."""
 
 import logging
-import operator
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
 from dipy_xst._extras import require
-from dipy_xst.bundles import Bundle, BundleOptions, find_bundles
-from dipy_xst.bundles.drawings import region_keys
-from dipy_xst.bundles.extraction import DEFAULT_OPTIONS
-from dipy_xst.bundles.names import BUILT_IN
-from dipy_xst.bundles.reading import load_bundles
-from dipy_xst.bundles.shapes import template_brain
-from dipy_xst.pipelines.bundles.dicom import Files, as_files
-from dipy_xst.pipelines.bundles.folder import check_folder, replacing
-from dipy_xst.pipelines.bundles.outputs import (
-    OVERVIEW,
-    REPORT,
-    earlier_names,
-    output_names,
-    save_search,
-)
-from dipy_xst.pipelines.bundles.prepare import earlier_scan, prepare
-from dipy_xst.pipelines.bundles.result import BundleResult
-from dipy_xst.pipelines.bundles.reuse import earlier_tracts, picture_marks
-from dipy_xst.tracking.threads import meanwhile, one_blas_thread, ordered_map, thread_count
+from dipy_xst.bundles import Bundle, BundleOptions
+from dipy_xst.bundles.definitions.names import BUILT_IN
+from dipy_xst.bundles.definitions.reading import load_bundles
+from dipy_xst.bundles.edits import region_keys
+from dipy_xst.bundles.options import DEFAULT_OPTIONS
+from dipy_xst.case import Case
+from dipy_xst.case.names import REPORT, check_folder
+from dipy_xst.case.result import BundleResult
+from dipy_xst.prepare import PreparedScan
+from dipy_xst.prepare.files import as_files
 
 logger = logging.getLogger(__name__)
 
@@ -63,39 +53,29 @@ def run_bundles(
     require("cst", "Finding bundles")
     out_dir, chosen = Path(out_dir), load_bundles(bundles)
     region_keys(chosen, options.regions)  # a wrong name is told before a missing file
-    with one_blas_thread(), as_files(dwi, options, out_dir) as files:
-        return _run(files, out_dir, chosen, force)
-
-
-def _run(files: Files, out_dir: Path, chosen: list[Bundle], force: bool) -> BundleResult:
-    # They need the extra.
-    from dipy_xst.report.document import write_report
-    from dipy_xst.report.page import marked_pictures
-
-    options = files.options
-    names = output_names(chosen, options)
-    check_folder(files.dwi, out_dir, names, options, force)
-    threads, earlier = thread_count(options.nbr_threads), Path(options.prepared or out_dir)
-    earlier = earlier.parent if earlier.is_file() else earlier
-    # Even a scan that is prepared already has its regions held against the template.
-    with meanwhile(template_brain, threads):
-        inputs = files.read(chosen)
-        prepared, drawings = prepare(inputs, options, earlier_scan(options.prepared, out_dir))
-        del inputs  # after a correction, it holds a second copy of the scan
-        known = earlier_tracts(earlier, chosen, prepared, drawings, options)
-        search = find_bundles(prepared, chosen, drawings=drawings, options=files.shown, known=known)
-    result = BundleResult.of(search, out_dir, names)
-    logger.info("Writing the tracts and the report.")
-    pictures = {"marks": picture_marks(search), "earlier": marked_pictures(earlier / REPORT)}
-    with replacing(out_dir, names, earlier_names(out_dir)) as folder:
-        # Compressing releases the GIL, so it goes on while the report is drawn.
-        writers = [
-            partial(save_search, folder, search, result),
-            partial(write_report, folder / REPORT, search, folder / OVERVIEW, **pictures),
-        ]
-        folder.mkdir()
-        list(ordered_map(operator.call, writers, threads))
-    for warning in result.warnings:
-        logger.warning("%s", warning)
-    logger.info("Wrote %s (status: %s).", out_dir / REPORT, result.status)
+    with as_files(dwi, options, out_dir) as files:
+        check_folder(out_dir, chosen, files.options, files.paths(), force)
+        result = Case.of_files(files, chosen, out_dir).find().save(out_dir, force=force)
+        for warning in result.warnings:
+            logger.warning("%s", warning)
+        logger.info("Wrote %s (status: %s).", out_dir / REPORT, result.status)
     return result
+
+
+def prepare_scan(dwi: str | Path, *, options: BundleOptions = DEFAULT_OPTIONS) -> PreparedScan:
+    """Read a scan, correct it, mask it, fit a tensor and register the template.
+
+    Parameters
+    ----------
+    dwi : str or Path
+        A diffusion scan of the whole brain.
+    options : BundleOptions, optional
+        How to read and correct it, and its `mask`, `t1`, `lesion`, `oedema` and `prepared`.
+
+    Returns
+    -------
+    PreparedScan
+    """
+    require("cst", "Preparing a scan")
+    with as_files(dwi, replace(options, regions={}, exclude=(), require=())) as files:
+        return Case.of_files(files, []).prepared

@@ -5,7 +5,6 @@ leaves names free. Its tracts, regions, maps and report get a second name under 
 """
 
 import filecmp
-import functools
 import json
 import logging
 import os
@@ -15,12 +14,11 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from dipy_xst import io
-from dipy_xst.bundles import OTHER, WHOLE, Bundle, Key, load_bundle
-from dipy_xst.bundles.names import FRINGE, STOPPED, label
-from dipy_xst.io.bids import BidsScan
-from dipy_xst.io.bids_names import entities
+from dipy_xst.bundles import OTHER, WHOLE, Bundle, Key
+from dipy_xst.bundles.definitions.names import FRINGE, STOPPED, label
+from dipy_xst.io.bids.names import entities
+from dipy_xst.io.bids.study import BidsScan
 from dipy_xst.io.inputs import extension
-from dipy_xst.pipelines.cst import CST
 
 logger = logging.getLogger(__name__)
 
@@ -51,10 +49,10 @@ def move_earlier_runs(out_dir: Path) -> None:
             logger.info("Moved %s to %s.", folder.relative_to(out_dir), RUNS)
 
 
-def bids_name(scan: str, method: str, file: str, bundles: Sequence[Bundle] = ()) -> str | None:
+def bids_name(scan: str, method: str, file: str, bundles: Sequence[Bundle]) -> str | None:
     """The BIDS name of a run's `file`, such as ``regions/hand_left.nii.gz``, if it has one."""
     ending = extension(file)
-    known = _entities(bundles or _default_bundles()).get(file.removesuffix(ending))
+    known = _entities(bundles).get(file.removesuffix(ending))
     if known is None:
         return None
     own, suffix = known
@@ -84,11 +82,6 @@ def _entities(bundles: Sequence[Bundle]) -> dict[str, tuple[list[str], str]]:
         entity = f"label-{_label([own, hemisphere])}"
         names[f"maps/{label(own, 'probability', side)}"] = [entity], "probseg"
     return names
-
-
-@functools.cache
-def _default_bundles() -> list[Bundle]:
-    return [load_bundle(CST)]
 
 
 def link_results(

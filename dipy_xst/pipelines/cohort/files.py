@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from dipy_xst import __version__, io
+from dipy_xst.bundles import Bundle
+from dipy_xst.bundles.definitions.wording import capitalised, inline, listed
+from dipy_xst.case.names import REPORT
 from dipy_xst.io.table_files import DESCRIPTION, makers
-from dipy_xst.pipelines.bundles.outputs import REPORT
 from dipy_xst.pipelines.cohort import derivatives
 from dipy_xst.pipelines.cohort.outcomes import ScanOutcome
 from dipy_xst.pipelines.cohort.statistics import Profiles, Row
@@ -22,17 +24,17 @@ PROGRAM = "dipy_xst"
 FORMAT_VERSION = 2  # of the folder's layout
 CSV_VERSION = 1
 BIDS_VERSION = "1.11.0"
-README = f"""Corticospinal tracts, made by dipy_xst_cohort. Open {INDEX} first.
+README = f"""Tracts, made by dipy_xst_cohort. Open {INDEX} first.
 
 The folders sub-* hold each scan's tracts, regions, maps and report under BIDS names.
-{derivatives.RUNS} holds the same files under the names that dipy_xst_cst gives, with the measures
-and the record of each run. Without it, the next run would do every scan again.
+{derivatives.RUNS} holds the same files under the names that dipy_xst_bundles gives, with the
+measures and the record of each run. Without it, the next run would do every scan again.
 
 .bidsignore lists the files for which BIDS {BIDS_VERSION} has no rules.
 """
 
 
-def claim_folder(out_dir: Path, study: Path, force: bool) -> None:
+def claim_folder(out_dir: Path, study: Path, bundles: Sequence[Bundle], force: bool) -> None:
     """Make `out_dir` our derivative data set, in today's layout, unless that would harm it."""
     ours = PROGRAM in makers(out_dir)
     if out_dir == study or ((out_dir / DESCRIPTION).exists() and not ours):
@@ -44,7 +46,7 @@ def claim_folder(out_dir: Path, study: Path, force: bool) -> None:
             f"{out_dir}: was written by a newer dipy_xst; upgrade, or use a new folder"
         )
     description = {
-        "Name": f"Corticospinal tracts of {study.name}",
+        "Name": f"{title_of(bundles)} in {study.name}",
         "BIDSVersion": BIDS_VERSION,
         "DatasetType": "derivative",
         "GeneratedBy": [{"Name": PROGRAM, "Version": __version__}],
@@ -61,6 +63,11 @@ def claim_folder(out_dir: Path, study: Path, force: bool) -> None:
     lines += [line for line in (*SUMMARIES, *derivatives.UNSPECIFIED) if line not in lines]
     _write_text(ignore, "\n".join(lines) + "\n")
     derivatives.move_earlier_runs(out_dir)
+
+
+def title_of(bundles: Sequence[Bundle]) -> str:
+    """What a study of these is called."""
+    return capitalised(listed([inline(bundle.title) for bundle in bundles]))
 
 
 def report_of(outcome: ScanOutcome, out_dir: Path) -> str:

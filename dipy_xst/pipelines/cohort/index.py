@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dipy_xst import io
 from dipy_xst.bundles import WHOLE, Bundle, Key
-from dipy_xst.pipelines.cohort.files import INDEX, report_of
+from dipy_xst.pipelines.cohort.files import INDEX, report_of, title_of
 from dipy_xst.pipelines.cohort.outcomes import ScanOutcome
 from dipy_xst.pipelines.cohort.statistics import Column, Profiles, Row
 from dipy_xst.report.cohort.page import Entry, Index, Panels, render
@@ -35,9 +35,8 @@ def write_index(
         Entry(o.scan, o.method, o.status, o.messages, report_of(o, out_dir), _cells(o, columns))
         for o in outcomes
     ]
-    title = bundles[0].title if len(bundles) == 1 else "Bundles"
     panels = _panels(profiles, bundles)
-    page = Index(title, study, notes, list(columns), entries, basis, tests, panels)
+    page = Index(title_of(bundles), study, notes, list(columns), entries, basis, tests, panels)
     with io.atomic_path(out_dir / INDEX) as temporary:
         temporary.write_text(render(page), encoding="utf-8", errors="replace")
 

@@ -16,21 +16,19 @@ from pathlib import Path
 from typing import Any
 
 from dipy_xst import __version__, io
-from dipy_xst.bundles import Bundle
-from dipy_xst.io.bids import BidsScan
-from dipy_xst.pipelines.bundles import BundleResult
-from dipy_xst.pipelines.bundles.prepare import PREPARED
-from dipy_xst.pipelines.bundles.result import SUMMARY
+from dipy_xst._released import FIRST_BUNDLE
+from dipy_xst.bundles import Bundle, load_bundle
+from dipy_xst.case.result import SUMMARY
+from dipy_xst.core.store import SOURCES
+from dipy_xst.io.bids.study import BidsScan
+from dipy_xst.pipelines.bundles import BundleResult, run_bundles
 from dipy_xst.pipelines.cohort.derivatives import link_results, run_folder
 from dipy_xst.pipelines.cst import CstOptions
+from dipy_xst.prepare.prepared import PREPARED
 
 RECORD = "job.json"
 FORMAT_VERSION = 2
 INPUTS = ("dwi", "bvals", "bvecs", "mask", "t1", "oedema", "reverse")
-PER_SCAN_OPTIONS = (
-    *("bvals", "bvecs", "mask", "prepared", "reverse", "join"),
-    *("t1", "drawn_on", "lesion", "oedema", "regions", "exclude"),
-)
 NULL_HANDLER = logging.NullHandler()
 
 Process = Callable[..., BundleResult]  # called as `run_cst` is, or with bundles as `run_bundles`
@@ -44,8 +42,8 @@ class Job:
     options: CstOptions
     out_dir: Path
     libraries: dict[str, str]  # the version of each
-    methods: tuple[str, ...] = ()  # all that the scan is run with
-    bundles: tuple[Bundle, ...] = ()  # none if it is the corticospinal tract alone
+    methods: tuple[str, ...]  # all that the scan is run with
+    bundles: tuple[Bundle, ...]
 
     @property
     def folder(self) -> Path:
@@ -138,12 +136,17 @@ def _execute(job: Job, process: Process, threads: int) -> None:
             leftover.unlink(missing_ok=True)
     inputs = {role: _identity(path) for role, path in job.inputs.items()}
     options = replace(job.scan_options, nbr_threads=threads, prepared=_prepared(job))
-    chosen = {"bundles": job.bundles} if job.bundles else {}
+    chosen = {"bundles": job.bundles} if _needs_bundles(process, job.bundles) else {}
     result = process(job.scan.dwi, job.folder, options=options, force=True, **chosen)
     # Linking changes a file's status, so it comes before that is recorded.
     _set_links(job, result.files)
     outputs = {name: _identity(job.folder / name) for name in result.files}
     _write(job, settings=job.settings, libraries=job.libraries, inputs=inputs, outputs=outputs)
+
+
+def _needs_bundles(process: Process, bundles: Sequence[Bundle]) -> bool:
+    """A user's `process` for the first release's one bundle need not take any."""
+    return process is run_bundles or tuple(bundles) != (load_bundle(FIRST_BUNDLE),)
 
 
 def _prepared(job: Job) -> Path | None:
@@ -183,7 +186,7 @@ def is_finished(job: Job) -> bool:
     try:
         return (
             not job.scan.problem
-            and _with_defaults(record["settings"], job.options) == job.settings
+            and record["settings"] == job.settings
             and not changed_libraries(job, record)
             and record["inputs"].keys() == inputs.keys()
             and all(_is_same(path, record["inputs"][role]) for role, path in inputs.items())
@@ -211,22 +214,17 @@ def _set_links(job: Job, files: Iterable[str]) -> None:
     link_results(job.out_dir, job.scan, job.options.method, files, job.bundles)
 
 
-def _settings(options: CstOptions, bundles: Sequence[Bundle] = ()) -> dict[str, Any]:
-    left_out = (*PER_SCAN_OPTIONS, "nbr_threads")
+def _settings(options: CstOptions, bundles: Sequence[Bundle]) -> dict[str, Any]:
+    left_out = (*options.of_one_scan(), "nbr_threads")
     settings = {
         "dipy_xst": __version__,
+        "sources": SOURCES,
         "options": {name: value for name, value in asdict(options).items() if name not in left_out},
         "tracking": asdict(options.settings()),
-        **({"bundles": list(map(asdict, bundles))} if bundles else {}),
+        "bundles": list(map(asdict, bundles)),
     }
     # NaN and infinity would come back as null, so they are kept as text.
     return dict(json.loads(json.dumps(settings, default=str), parse_constant=str))
-
-
-def _with_defaults(recorded: dict[str, Any], options: CstOptions) -> dict[str, Any]:
-    """`recorded` settings, with each option that did not yet exist at its default."""
-    defaults = _settings(CstOptions(method=options.method, preset=options.preset))
-    return recorded | {part: defaults[part] | recorded[part] for part in ("options", "tracking")}
 
 
 def _write(job: Job, **content: Any) -> None:

@@ -7,12 +7,11 @@ from functools import cached_property
 from pathlib import Path
 
 from dipy_xst.bundles import Bundle
-from dipy_xst.bundles.reading import load_bundles
-from dipy_xst.io.bids_names import check_entities
-from dipy_xst.pipelines.cohort.jobs import PER_SCAN_OPTIONS
+from dipy_xst.bundles.definitions.reading import load_bundles
+from dipy_xst.core.threads import thread_count
+from dipy_xst.io.bids.names import check_entities
 from dipy_xst.pipelines.cohort.statistics import default_measures, known_measures
 from dipy_xst.pipelines.cst import CST, CstOptions
-from dipy_xst.tracking.threads import thread_count
 
 DEFAULT_MEASURES = default_measures(load_bundles([CST]))
 
@@ -84,7 +83,7 @@ class CohortOptions:
             given = getattr(self, name)
             unique = dict.fromkeys([given] if isinstance(given, str) else given)
             object.__setattr__(self, name, tuple(unique))
-        for name in PER_SCAN_OPTIONS:
+        for name in self.cst.of_one_scan():
             if getattr(self.cst, name):
                 raise ValueError(f"{name} belongs to one scan, so a whole study cannot share it")
         known = known_measures(self.definitions)

@@ -4,14 +4,12 @@ Dask shuts down a worker that cannot unpickle a task. So this file travels as te
 the standard library, takes and returns only built-in values, and lets no exception escape.
 """
 
-import hashlib
 import importlib
 import os
 import pickle
 import sys
 import traceback
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 LIBRARIES = ("dipy", "numpy", "scipy", "nibabel", "nilearn")  # those that decide a result
@@ -26,20 +24,12 @@ def library_versions() -> dict[str, str]:
 def software() -> dict[str, str]:
     """All that must be the same on a worker as on the driver."""
     package = importlib.import_module("dipy_xst")
-    folder = Path(next(iter(package.__path__)))
-    # Two checkouts can differ and still have one version number.
-    texts = sorted(
-        path.read_bytes().replace(b"\r\n", b"\n")
-        for pattern in ("*.py", "*.toml")
-        for path in folder.rglob(pattern)
-        if "_kernels" not in path.relative_to(folder).parts
-    )
     return {
         "Python": "{}.{}".format(*sys.version_info),
         "dipy_xst": package.__version__,
         "distributed": _version("distributed"),
         **library_versions(),
-        "dipy_xst sources": hashlib.sha256(b"".join(texts)).hexdigest()[:8],
+        "dipy_xst sources": importlib.import_module("dipy_xst.core.store").source_digest()[:8],
     }
 
 

@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from dipy_xst._extras import require
-from dipy_xst.bundles import load_bundle
 from dipy_xst.pipelines.bundles import run_bundles
 from dipy_xst.pipelines.cohort import files, jobs
 from dipy_xst.pipelines.cohort.index import write_index
@@ -17,7 +16,7 @@ from dipy_xst.pipelines.cohort.outcomes import ScanOutcome, failed, stored
 from dipy_xst.pipelines.cohort.remote import library_versions
 from dipy_xst.pipelines.cohort.statistics import group_profiles, group_tests, trusted
 from dipy_xst.pipelines.cohort.study import Study, by_reason, read_study
-from dipy_xst.pipelines.cst import CST, run_cst
+from dipy_xst.pipelines.cst import run_cst
 
 logger = logging.getLogger(__name__)
 
@@ -63,11 +62,10 @@ def run_cohort(
     """
     require("cohort", "Running a study")
     found, out_dir = read_study(study, options), Path(out_dir).resolve()
-    files.claim_folder(out_dir, found.root, force)
+    files.claim_folder(out_dir, found.root, options.definitions, force)
     libraries = library_versions()
     methods = tuple(dict.fromkeys(shared.method for _, shared in found.to_track))
-    bundles = () if options.definitions == (load_bundle(CST),) else options.definitions
-    process = run_bundles if bundles and process is run_cst else process
+    bundles, process = options.definitions, run_bundles if process is run_cst else process
     planned = [jobs.Job(*pair, out_dir, libraries, methods, bundles) for pair in found.to_track]
     chosen = [job for job in planned if job.scan.subject in found.chosen]
     ended: dict[Path, str] = {}  # by folder: the cause of a failure, or an empty text

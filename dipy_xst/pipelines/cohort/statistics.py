@@ -10,9 +10,9 @@ import numpy as np
 
 from dipy_xst import stats
 from dipy_xst.bundles import WHOLE, Bundle, Key
+from dipy_xst.bundles.definitions.names import part_label
 from dipy_xst.bundles.measures import behind_key
-from dipy_xst.bundles.names import part_label
-from dipy_xst.pipelines.bundles.result import COMPARED
+from dipy_xst.case.result import COMPARED
 from dipy_xst.pipelines.cohort.outcomes import ScanOutcome
 
 Row = dict[str, Any]

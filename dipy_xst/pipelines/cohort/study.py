@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from dipy_xst.io.bids import BidsScan, PassedOver, find_scans, with_anatomy
-from dipy_xst.io.bids_runs import join_runs, with_reverse
+from dipy_xst.io.bids.runs import join_runs, with_reverse
+from dipy_xst.io.bids.study import BidsScan, PassedOver, find_scans, with_anatomy
 from dipy_xst.io.participants import MISSING, Participants, read_participants, subject_label
 from dipy_xst.pipelines.cohort.options import CohortOptions, per_method
 from dipy_xst.pipelines.cst import CstOptions

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from dipy_xst._released import keep_names
 from dipy_xst.bundles import BundleOptions, load_bundle
-from dipy_xst.bundles.drawings import region_keys
+from dipy_xst.bundles.edits import region_keys
 from dipy_xst.pipelines.bundles import BundleResult, run_bundles
 
 CST = "cst"

@@ -17,19 +17,21 @@ from scipy import ndimage
 
 from dipy_xst import io
 from dipy_xst.analysis import density_map
-from dipy_xst.bundles import OTHER, WHOLE, Key, load_bundle
-from dipy_xst.bundles.grades import FEW_STREAMLINES
-from dipy_xst.bundles.margins import WALL
-from dipy_xst.bundles.names import STOPPED, label
-from dipy_xst.bundles.wording import capitalised, inline, listed
+from dipy_xst.bundles import OTHER, WHOLE, Key
+from dipy_xst.bundles.definitions.names import STOPPED, label
+from dipy_xst.bundles.definitions.wording import capitalised, inline, listed
+from dipy_xst.bundles.rows import PartMeasures
+from dipy_xst.bundles.thresholds import GRADING
+from dipy_xst.case.names import LESION, OVERVIEW
+from dipy_xst.case.origins import origin_of
+from dipy_xst.case.outputs import USUAL_PLACES
+from dipy_xst.case.saved import SavedRun
 from dipy_xst.core import Grid, Region, Volume
 from dipy_xst.io.dicom.objects import Colour, Structure
 from dipy_xst.io.dicom.reference import Reference
 from dipy_xst.io.inputs import without_extension
 from dipy_xst.io.tractograms import VtkSpace
-from dipy_xst.pipelines.bundles.outputs import OVERVIEW, USUAL_PLACES
-from dipy_xst.pipelines.bundles.result import SUMMARY, BundleResult
-from dipy_xst.pipelines.export.placing import check_patient, to_reference
+from dipy_xst.pipelines.export.reference_space import check_patient, to_reference
 from dipy_xst.report import styles
 from dipy_xst.report.numbers import margin_range, millimetres
 from dipy_xst.report.sheet import draw_sheet
@@ -37,7 +39,6 @@ from dipy_xst.viz.colours import LESION_COLOUR, PALETTE
 
 logger = logging.getLogger(__name__)
 
-LESION = "regions/lesion.nii.gz"
 LEAST_IN_VIEW = 0.5  # of the points of a tractogram of unknown origin
 WELL_IN_VIEW = 0.95
 
@@ -64,10 +65,10 @@ class Choice:
 
 def read_run(folder: Path, reference: Reference, choice: Choice) -> Contents:
     """The tracts, the lesion and the first page of a finished run."""
-    run = _Run(folder, reference)
+    run = _Run(SavedRun(folder), reference)
     names = run.chosen(choice)
     tracts = [
-        [tract, *run.stumps(key), *run.usual_places(key)]
+        [tract, *run.stopped(key), *run.usual_places(key)]
         for key in run.result.rows
         if key.bundle in names and (key.part == WHOLE or (choice.parts and key.part != OTHER))
         for tract in run.tract(key)
@@ -77,20 +78,24 @@ def read_run(folder: Path, reference: Reference, choice: Choice) -> Contents:
 
 
 def read_tractograms(
-    files: Sequence[Path], reference: Reference, choice: Choice, vtk_space: VtkSpace | None
+    files: Sequence[Path],
+    reference: Reference,
+    choice: Choice,
+    vtk_space: VtkSpace | None,
+    named_run: str | None,
 ) -> Contents:
-    """A file that a run wrote is moved as the run's are. Any other must lie on the reference."""
+    """What came from a run is moved as the run's files are. The rest must lie on the reference."""
     tracts, unreliable, methods = list[list[Structure]](), False, set[str]()
     for file, colour in zip(files, itertools.cycle(PALETTE)):
         title = reference.series.patient.removed_from(without_extension(file))
         name = re.sub(r"[^A-Za-z0-9]+", "_", title).strip("_")[:40] or "tract"
         like = Structure(name, title, _bytes(colour), reference.image)
-        if _is_of_a_run(file):
-            run = _Run(file.parent, reference)
-            keys = (key.bundle for key in run.result.rows if key.name == without_extension(file))
-            names = run.chosen(replace(choice, bundles=list(keys)))
+        grid = io.load_tractogram(file, vtk_space=vtk_space)[1] if named_run else None
+        if origin := origin_of(file, named_run, grid):
+            run, move = _Run(origin.run, reference), origin.to_scan
+            names = run.chosen(replace(choice, bundles=[origin.bundle] * bool(origin.bundle)))
             unreliable |= any(run.result.statuses[name] == "unreliable" for name in names)
-            found, method = list(_placed(like, file, run.move)), run.method
+            found, method = list(_placed(like, file, run.move @ move, vtk_space)), run.method
         else:
             found, method = _foreign(like, file, reference, vtk_space), ""
         if not found:
@@ -98,12 +103,6 @@ def read_tractograms(
         tracts.append(found)
         methods.add(method)
     return Contents(tracts, [], unreliable, methods.pop() if len(methods) == 1 else "")
-
-
-def _is_of_a_run(file: Path) -> bool:
-    return (file.parent / SUMMARY).is_file() and file.name in _record(file.parent / SUMMARY).get(
-        "files", []
-    )
 
 
 def _record(path: Path) -> dict[str, Any]:
@@ -118,25 +117,19 @@ def _foreign(
 ) -> list[Structure]:
     inputs = _record(file.with_name(f"{file.name}.json")).get("inputs")
     check_patient(inputs if isinstance(inputs, dict) else {}, reference)
-    logger.warning("%s is taken to lie on the reference already. Check that it does.", file)
+    logger.warning(
+        "%s is taken to lie on the reference already. Check that, or give its --run.", file
+    )
     return list(_placed(like, file, np.eye(4), vtk_space, LEAST_IN_VIEW))
 
 
 class _Run:
     """A finished run, and its `move` onto the reference."""
 
-    def __init__(self, folder: Path, reference: Reference) -> None:
-        self.folder, self.image = folder, reference.image
-        self.result, self.summary = BundleResult.load(folder), _record(folder / SUMMARY)
-        self.move = to_reference(folder, self.summary, reference)
-        self.method = str(self.summary["options"]["method"])
-        self.suffix = "." + re.sub(r"\W", "", self.summary["options"]["tract_format"])
-        # Format 1 had the corticospinal tract alone, and did not store its definition.
-        cst = load_bundle("cst")
-        stored = self.summary.get("bundles") or [
-            vars(cst) | {"parts": {n: vars(p) for n, p in cst.parts.items()}}
-        ]
-        self.bundles = {bundle["name"]: bundle for bundle in stored}
+    def __init__(self, saved: SavedRun, reference: Reference) -> None:
+        self.saved, self.image, self.move = saved, reference.image, to_reference(saved, reference)
+        self.folder, self.result, self.summary = saved.folder, saved.result, saved.summary
+        self.method = saved.options.method
 
     def chosen(self, choice: Choice) -> list[str]:
         """The names of the bundles to export, or `ValueError` if one should not be."""
@@ -158,23 +151,24 @@ class _Run:
         return sound
 
     def tract(self, key: Key) -> Iterator[Structure]:
-        like, row = self._like(key), self.result.rows[key]
+        like, estimate = self._like(key), PartMeasures.of(self.result.rows[key]).estimate
         # An earlier release's margin has no place, and is not the whole of its answer.
-        if row.get(WALL[0]) is not None and row["margin_mm"] >= 0:
-            words = millimetres(row["margin_mm"]), margin_range(row, " to ")
+        if estimate and np.isfinite(estimate.wall[0]):
+            words = millimetres(estimate.margin.figure), margin_range(estimate.margin, " to ")
             like = replace(like, note="Margin to the lesion {} mm, range {} mm".format(*words))
-        found = list(_placed(like, self._file(key.name), self.move))
+        found = list(_placed(like, self.saved.path(key.name), self.move))
         if not found:
             logger.warning("%s has no streamline within the reference, and is left out.", key.name)
         return iter(found)
 
-    def stumps(self, key: Key) -> Iterator[Structure]:
+    def stopped(self, key: Key) -> Iterator[Structure]:
         """They count in the report's margin, so an export without them would overstate it."""
-        if key.part == WHOLE and self.result.rows[key].get("stopped", 0) >= FEW_STREAMLINES:
+        effect = PartMeasures.of(self.result.rows[key]).effect
+        if key.part == WHOLE and effect and effect.stopped >= GRADING.few_streamlines:
             like, name = self._like(key), label(key.bundle, STOPPED, key.side)
             title, colour = f"{like.title}, stopped at lesion", _bytes(styles.STOPPED.colour)
             like = replace(like, name=f"{key.name}_{STOPPED}", title=title, colour=colour)
-            yield from _placed(like, self._file(name), self.move)
+            yield from _placed(like, self.saved.path(name), self.move)
 
     def usual_places(self, key: Key) -> Iterator[Structure]:
         """The population's zones for what was not measured. They count in the margin's range."""
@@ -200,15 +194,14 @@ class _Run:
         mask, affine = io.load_volume(path)
         return _on_grid(Volume(mask > 0, self.move @ affine), self.image.grid)
 
-    def _file(self, stem: str) -> Path:
-        return self.folder / (re.sub(r"\W", "_", stem) + self.suffix)
-
     def _like(self, key: Key) -> Structure:
-        bundle = self.bundles[key.bundle]
-        own = bundle["parts"].get(key.part, bundle)
-        title = capitalised(f"{key.side} " * (key.side != "both") + inline(bundle["title"]))
-        title += f", {inline(own['title'])}" * (key.part != WHOLE)
-        colour = own["colour"] or PALETTE[list(self.bundles).index(key.bundle) % len(PALETTE)]
+        bundles = self.saved.bundles
+        bundle = bundles[key.bundle]
+        own = bundle.parts.get(key.part) or bundle
+        title = capitalised(bundle.spoken(key.side)) + f", {inline(own.title)}" * (
+            own is not bundle
+        )
+        colour = own.colour or PALETTE[list(bundles).index(key.bundle) % len(PALETTE)]
         name = re.sub(r"\W", "_", key.name)
         return Structure(name, title, _bytes(colour), self.image, anatomy=key.bundle, side=key.side)
 

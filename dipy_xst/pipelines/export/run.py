@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dipy_xst import io
+from dipy_xst.case.result import SUMMARY
 from dipy_xst.io.dicom.session import dicom_session
 from dipy_xst.io.dicom.sources import is_dicom, split_series
+from dipy_xst.io.folders import replacing
 from dipy_xst.io.outputs import software_versions
 from dipy_xst.io.tractograms import VtkSpace
-from dipy_xst.pipelines.bundles.folder import replacing
-from dipy_xst.pipelines.bundles.result import SUMMARY
 
 if TYPE_CHECKING:
     from pydicom import Dataset
@@ -38,6 +38,7 @@ def run_export(
     parts: bool = False,
     allow_unreliable: bool = False,
     vtk_space: VtkSpace | None = None,
+    run: str | Path | None = None,
     force: bool = False,
 ) -> dict[str, Any]:
     """Write tracts as DICOM, in the study and the frame of reference of a T1.
@@ -47,7 +48,7 @@ def run_export(
     Parameters
     ----------
     results : str, Path or a sequence of them
-        The folder of a run, or tractograms that lie in the reference's space.
+        The folder of a run, or tractograms: from a run, or else in the reference's space.
     reference : str or Path
         The T1 as DICOM: a folder, a DICOMDIR or a zip, which may end in ``:series=N``.
     out_dir : str or Path
@@ -60,6 +61,9 @@ def run_export(
         Export what is marked unreliable. Every series then says so in its description.
     vtk_space : {"ras", "lps"}, optional
         The space of a VTK or VTP file that does not state its own.
+    run : str, optional
+        The folder of the run that tractograms came from, if they do not tell. It ends in ``@t1``
+        if they lie on its T1.
     force : bool, optional
         Replace an earlier export in `out_dir`.
 
@@ -76,7 +80,7 @@ def run_export(
         there = os.path.exists(split_series(reference)[0])
         raise ValueError(f"the reference {'is not DICOM' if there else 'does not exist'}")
     io.check_outputs([out_dir / RECORD], force=force)
-    with dicom_session(*paths, out_dir) as session:
+    with dicom_session(*paths, out_dir, run) as session:
         # These need the extra, which is known to be there by now.
         from dipy_xst.io.dicom.objects import Export
         from dipy_xst.io.dicom.reference import Reference
@@ -92,11 +96,11 @@ def run_export(
         contents = (
             read_run(paths[0], target, choice)
             if is_run
-            else read_tractograms(paths, target, choice, vtk_space)
+            else read_tractograms(paths, target, choice, vtk_space, str(run) if run else None)
         )
         if not contents.tracts:
             raise ValueError("no tract lies within the reference, so there is nothing to export")
-        return _write(Export(target, UNRELIABLE * contents.unreliable), contents, out_dir)
+        return _write(Export(target, UNRELIABLE * contents.unreliable), contents, out_dir, force)
 
 
 def _series(export: "Export", contents: "Contents") -> Iterator[tuple[str, Iterator["Dataset"]]]:
@@ -117,11 +121,11 @@ def _series(export: "Export", contents: "Contents") -> Iterator[tuple[str, Itera
         yield f"surface_{tract.name}", streamlines.surface(export, tract.title, tract)
 
 
-def _write(export: "Export", contents: "Contents", out_dir: Path) -> dict[str, Any]:
+def _write(export: "Export", contents: "Contents", out_dir: Path, force: bool) -> dict[str, Any]:
     from dipy_xst.io.dicom.objects import save
 
     names, written, earlier = list[str](), list[dict[str, Any]](), _earlier_files(out_dir)
-    with replacing(out_dir, names, earlier) as folder:
+    with replacing(out_dir, names, earlier, force=force) as folder:
         for name, objects in _series(export, contents):
             while any(each["folder"].casefold() == name.casefold() for each in written):
                 name += "_"

@@ -25,8 +25,8 @@ class BundlesScript(Script):
 
     result: "BundleResult"
     headings = {
-        "lesions and your own regions": "oedema drawn_on register_t1 region exclude mask",
-        "report and files": "radiological show_patient tract_format",
+        "lesions and your own regions": "oedema drawn_on register_t1 region exclude require mask",
+        "report and files": "radiological show_patient tract_format t1_space",
         "corrections": f"join {CORRECTIONS} denoise",
         "gradient table": GRADIENTS,
         "tracking": TRACKING,
@@ -46,6 +46,7 @@ class BundlesScript(Script):
         drawn_on: Space | None = None,
         region: Sequence[str] = (),
         exclude: Sequence[str] = (),
+        require: Sequence[str] = (),
         mask: str | None = None,
         prepared: str | None = None,
         reverse: str | None = None,
@@ -70,6 +71,7 @@ class BundlesScript(Script):
         random_seed: int = 0,
         nbr_threads: int = 0,
         tract_format: TractFormat = "trx",
+        t1_space: bool = False,
         radiological: bool = False,
         show_patient: bool = False,
         out_dir: str = "",
@@ -107,7 +109,10 @@ class BundlesScript(Script):
             NAME=REGION, where NAME is that of a file in the results' regions/ folder, such as
             hand_left. Left and right are the sides of the brain, not of the body.
         exclude : list of str, optional
-            Drop the streamlines that enter any of these regions.
+            Drop the streamlines that enter any of these regions. Give TRACT=REGION, such as
+            cst_left=stray.nii.gz, to change that tract alone.
+        require : list of str, optional
+            Each as TRACT=REGION: keep only the streamlines of that tract that enter the region.
         {mask}
         prepared : str, optional
             An earlier run's folder. Its corrections, registrations and tracts are used again, if
@@ -116,7 +121,10 @@ class BundlesScript(Script):
         {correct_motion, correct_eddy, correct_dropout, correct_gain, correct_distortion, denoise}
         {bvals, bvecs, bvec_frame, b0_threshold, max_bvalue}
         {method, preset, single_pass, seeds_per_voxel, bootstrap, random_seed, nbr_threads}
-        {tract_format, radiological}
+        {tract_format}
+        t1_space : bool, optional
+            Also write the tracts in the space of the T1's own file, in the folder t1_space.
+        {radiological}
         show_patient : bool, optional
             Put a DICOM scan's patient name, ID and date of birth in the report and the records. By
             default they are left out.
@@ -145,7 +153,7 @@ class BundlesScript(Script):
 
             dipy_xst_bundles dwi.nii.gz --bundles cst optic mine.toml --out_dir tracts
         """
-        given = locals() | {"regions": _named(region), "exclude": tuple(exclude)}
+        given = locals() | {"regions": _named(region)}
         from dipy_xst.pipelines.bundles import BundleOptions, run_bundles
 
         options = BundleOptions.of(given)

@@ -52,8 +52,8 @@ class DemoScript(Script):
 
     def _brain(self, out_dir: str) -> dict[str, float]:
         require("cst", "The demo on a brain")
+        from dipy_xst.case.names import REPORT
         from dipy_xst.pipelines.bundles import run_bundles
-        from dipy_xst.pipelines.bundles.outputs import REPORT
         from dipy_xst.workflows.public_scan import fetch_public_scan
 
         self.output(out_dir, REPORT)  # an earlier result is told before the download

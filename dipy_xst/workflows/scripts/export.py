@@ -11,7 +11,7 @@ from dipy_xst.workflows.scripts.shared import VtkSpace, with_shared_options
 class ExportScript(Script):
     """The command ``dipy_xst_export``."""
 
-    headings = {"special cases": "allow_unreliable vtk_space"}
+    headings = {"special cases": "allow_unreliable run vtk_space"}
 
     @with_shared_options
     def run(
@@ -23,6 +23,7 @@ class ExportScript(Script):
         parts: bool = False,
         allow_unreliable: bool = False,
         vtk_space: VtkSpace | None = None,
+        run: str | None = None,
         out_dir: str = "dicom_export",
     ) -> dict[str, Any]:
         """Write tracts as DICOM, for a PACS or a navigation system.
@@ -34,8 +35,8 @@ class ExportScript(Script):
         Parameters
         ----------
         results : list of str
-            The folder of results from dipy_xst_bundles or dipy_xst_cst; or tract files, which must
-            be aligned with the reference.
+            The folder of results from dipy_xst_bundles or dipy_xst_cst; or tract files. Those
+            that did not come from a run must be aligned with the reference.
         reference : str
             The patient's T1, as a DICOM folder, DICOMDIR or zip. A whole study will do, and
             STUDY:series=N chooses a series.
@@ -45,7 +46,7 @@ class ExportScript(Script):
             Also export each part of a bundle, such as the hand's fibres, as a tract of its own.
         allow_unreliable : bool, optional
             Export a result even if it is marked unreliable. Every series then says so.
-        {vtk_space}
+        {vtk_space, run}
         out_dir : str, optional
             The folder for the DICOM series.
 
@@ -74,6 +75,7 @@ class ExportScript(Script):
             parts=parts,
             allow_unreliable=allow_unreliable,
             vtk_space=vtk_space,
+            run=run,
             force=self.force,
         )
         folders = (each["folder"] for each in record["series"])

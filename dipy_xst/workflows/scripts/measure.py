@@ -15,7 +15,7 @@ class MeasureScript(Script):
 
     headings = {
         "how it measures": "axis n_points min_streamlines percentile midline mask",
-        "tracts from other programs": "reference vtk_space",
+        "tracts from other programs": "run reference vtk_space",
         "pictures": "radiological pictures",
     }
 
@@ -36,6 +36,7 @@ class MeasureScript(Script):
         percentile: float = 5.0,
         midline: float | None = None,
         vtk_space: VtkSpace | None = None,
+        run: str | None = None,
         pictures: bool = True,
         radiological: bool = False,
         out_dir: str = "",
@@ -51,12 +52,13 @@ class MeasureScript(Script):
             The tracts, as .trx, .trk, .tck, .vtk or .vtp files from any program.
         maps : list of str, optional
             Images, such as FA or T2, to average over each tract and to profile along it. They must
-            be aligned with the scan.
+            be aligned with the scan, or with the T1 of the tracts' run.
         zones : list of str, optional
             Regions, such as the hand area. For each, give the share of streamlines that enters it,
             and that enters its medial and lateral halves.
         lesion : list of str, optional
             Regions. Give each tract's distance to the surface of each, which is 0 inside it.
+            A run's own tract also gets its margin and range.
         left_right : bool, optional
             The two tracts are a left and a right one, in that order: give their asymmetry.
         reference : str, optional
@@ -78,7 +80,7 @@ class MeasureScript(Script):
         midline : float, optional
             The x coordinate of the midsagittal plane, in mm. By default the centre of mass of the
             mask, the reference or the first map.
-        {vtk_space}
+        {vtk_space, run}
         pictures : bool, optional
             Draw tracts.png and profiles.png. If False, skip drawing tracts.png and profiles.png.
         {radiological, out_dir}
@@ -86,6 +88,8 @@ class MeasureScript(Script):
         Notes
         -----
         {regions}
+
+        {spaces}
 
         Put NAME= before a tract, map, zone or lesion to name it in the results.
 
@@ -114,7 +118,7 @@ class MeasureScript(Script):
         from dipy_xst.pipelines.tract_inputs import named
 
         files = MeasureFiles(
-            named(tracts), named(maps), named(zones), named(lesion), reference, mask, vtk_space
+            named(tracts), named(maps), named(zones), named(lesion), reference, mask, vtk_space, run
         )
         settings = MeasureSettings(axis, n_points, min_streamlines, percentile, midline, left_right)
         paths = {

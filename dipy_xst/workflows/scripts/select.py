@@ -22,7 +22,7 @@ class SelectScript(Script):
 
     headings = {
         "splitting by target": "split exclusive parcellate out_parcels",
-        "tracts from other programs": "reference vtk_space",
+        "tracts from other programs": "run reference vtk_space",
     }
 
     @with_shared_options
@@ -41,6 +41,7 @@ class SelectScript(Script):
         parcellate: str | None = None,
         reference: str | None = None,
         vtk_space: VtkSpace | None = None,
+        run: str | None = None,
         out_dir: str = "",
         out_tractogram: str | None = None,
         out_parcels: str = "parcels.nii.gz",
@@ -76,7 +77,7 @@ class SelectScript(Script):
         reference : str, optional
             An image of the scan, for a tractogram that stores no voxel grid. It is needed to write
             .trx or .trk, or to parcellate a sphere.
-        {vtk_space, out_dir}
+        {vtk_space, run, out_dir}
         out_tractogram : str, optional
             The name of the result. By default selected, with the extension of the input.
         out_parcels : str, optional
@@ -85,6 +86,8 @@ class SelectScript(Script):
         Notes
         -----
         {regions}
+
+        {spaces}
 
         Examples
         --------
@@ -98,14 +101,18 @@ class SelectScript(Script):
                 hand=zones.nii.gz:labels=2 --parcellate peduncle.nii.gz
         """
         from dipy_xst import analysis, io
+        from dipy_xst.case.origins import origin_of
         from dipy_xst.io.dicom.sources import is_dicom
         from dipy_xst.io.images import load_reference, open_image
         from dipy_xst.io.inputs import extension
-        from dipy_xst.pipelines.tract_inputs import NOTABLE_SHARE, check_covers, named
+        from dipy_xst.pipelines.tract_inputs import check_covers, named, tract_region
 
         if (parcellate or exclusive) and not split:
             raise ValueError("--parcellate and --exclusive need the target regions of --split")
         source, grid = io.load_tractogram(tractogram, vtk_space=vtk_space)
+        origin = origin_of(tractogram, run, grid)
+        if origin and not grid:
+            grid = origin.run.spaces.grid(origin.space)
         if reference:
             grid = (
                 load_reference(reference)[0] if is_dicom(reference) else open_image(reference).grid
@@ -118,6 +125,9 @@ class SelectScript(Script):
         self.output(out_dir, f"{name}.json")
         stem, suffix = name[: -len(extension(name))], extension(name)
         part_paths = [self.output(out_dir, f"{stem}_{target}{suffix}") for target in targets]
+        # Each file that came from a run has a record, by which it keeps its space.
+        for target in targets if origin else ():
+            self.output(out_dir, f"{stem}_{target}{suffix}.json")
         parcels_path = self.output(out_dir, out_parcels, kind="volume") if parcellate else None
         if grid is None and suffix in (".trx", ".trk"):
             raise ValueError(f"{tractogram} stores no grid, so a {suffix} file needs --reference")
@@ -125,9 +135,7 @@ class SelectScript(Script):
         warnings: list[str] = []
 
         def read(spec: str) -> "Region":
-            region = io.read_region(spec, [grid] if grid else [])
-            if grid:
-                region = io.check_inside(region, grid, notable_share=NOTABLE_SHARE)
+            region = tract_region(spec, grid, origin)
             warnings.extend(region.warnings)
             return region
 
@@ -154,18 +162,16 @@ class SelectScript(Script):
             logger.info("%s: %s", parcels_path, ", ".join(f"{n} = {t}" for n, t in labels.items()))
         inputs = {"tractogram": tractogram, "reference": reference, "parcellate": parcellate}
         counts = {target: len(part) for target, part in parts.items()}
-        io.write_record(
-            path,
-            inputs={**inputs, **criteria, "split": targets},
-            settings={
-                **limits,
-                "exclusive": exclusive,
-                "vtk_space": vtk_space,
-                "parcel_labels": labels,
-            },
-            conversions=warnings,
-            counts={"read": len(source), "kept": len(kept), "split": counts},
-        )
+        settings = {"exclusive": exclusive, "vtk_space": vtk_space, "parcel_labels": labels}
+        for each in [path, *part_paths] if origin else [path]:
+            io.write_record(
+                each,
+                inputs={**inputs, **criteria, "split": targets},
+                settings=limits | settings,
+                conversions=warnings,
+                counts={"read": len(source), "kept": len(kept), "split": counts},
+                space=origin.record(each) if origin else None,
+            )
 
 
 def _own_extension(tractogram: str, grid: "Grid | None") -> str:

@@ -84,6 +84,9 @@ tract_format : str, optional
 vtk_space : str, optional
     The space of a .vtk or .vtp file that does not state its own. Give ras for a file from
     UKFTractography, SlicerDMRI or MRtrix.
+run : str, optional
+    The folder of the run that a tract came from, if its file has been copied away or saved by
+    another program. End it in @t1 if the tract lies on the T1.
 radiological : bool, optional
     Show the subject's left on the right of each picture.
 out_dir : str, optional
@@ -98,6 +101,8 @@ _ENTRIES["regions"] = """A region is given in one of these ways::
     FILE:above=3.1        a map above a threshold; below= works alike
     sphere:X,Y,Z,RADIUS   a sphere, in the scanner's RAS coordinates, in mm
     A+B                   two regions together"""
+_ENTRIES["spaces"] = """With a run, or a tract that came from one, a region is placed as the
+run places it. End it in @scan or @t1 to say which image it was drawn on."""
 
 
 def with_shared_options(run: Run) -> Run:

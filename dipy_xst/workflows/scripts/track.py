@@ -71,7 +71,8 @@ class TrackScript(Script):
         Parameters
         ----------
         dwi : str
-            The diffusion scan, as NIfTI, NRRD or MRtrix .mif; or a DICOM study.
+            The diffusion scan, as NIfTI, NRRD or MRtrix .mif; a DICOM study; or the folder of a
+            run of dipy_xst_bundles, to track in its corrected scan.
         seeds : str
             The region in which streamlines start (see the notes), or the word brain for the whole
             mask.
@@ -134,6 +135,8 @@ class TrackScript(Script):
         -----
         {regions}
 
+        {spaces}
+
         Examples
         --------
         Track from the internal capsule, and keep what passes the peduncle::
@@ -152,9 +155,9 @@ class TrackScript(Script):
                 --include capsule.nii.gz peduncle.nii.gz
         """
         from dipy_xst import io
-        from dipy_xst.pipelines.track import TrackJob, remedy, summary, track_scan
+        from dipy_xst.core.threads import thread_count
+        from dipy_xst.pipelines.track import TrackJob, remedy, scan_to_track, summary, track_scan
         from dipy_xst.tracking import TrackingSettings
-        from dipy_xst.tracking.threads import thread_count
 
         settings = TrackingSettings.preset(
             preset,
@@ -188,8 +191,8 @@ class TrackScript(Script):
         tractogram = self.output(out_dir, out_tractogram, kind="tractogram")
         self.output(out_dir, f"{out_tractogram}.json")
         probability = self.output(out_dir, out_probability, kind="volume") if bootstrap else None
-        scan = io.read_scan(dwi, io.ReadOptions.of(locals()))
-        tally = track_scan(scan, job, tractogram, probability)
+        scan, origin = scan_to_track(dwi, io.ReadOptions.of(locals()))
+        tally = track_scan(scan, job, tractogram, probability, origin)
         print(summary(tally), flush=True)
         if tally.kept == 0:
             logger.warning(remedy(tally))

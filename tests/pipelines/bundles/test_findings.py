@@ -10,11 +10,12 @@ from nibabel.streamlines import Tractogram
 from dipy_xst import quality
 from dipy_xst.analysis.lesion import Wall
 from dipy_xst.bundles import BundleOptions, Drawings, Key, find_bundles, load_bundle
-from dipy_xst.bundles.margins import ESTIMATE
 from dipy_xst.bundles.measures import measure_parts
-from dipy_xst.bundles.placement import check_placements
+from dipy_xst.bundles.review.region_checks import check_placements
+from dipy_xst.bundles.rows import ESTIMATE
 from dipy_xst.core import Region, Volume
-from dipy_xst.quality.findings import status_of, t1_match
+from dipy_xst.prepare.checks import t1_match
+from dipy_xst.quality.findings import status_of
 from dipy_xst.report.document import write_report
 from dipy_xst.report.sentences import sentences
 

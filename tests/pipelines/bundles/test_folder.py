@@ -6,10 +6,10 @@ import shutil
 
 import pytest
 
-from dipy_xst.align import PreparedScan
 from dipy_xst.bundles import Drawings
 from dipy_xst.pipelines.bundles import BundleResult, run
 from dipy_xst.pipelines.cst import CstOptions, run_cst
+from dipy_xst.prepare.prepared import PreparedScan
 from dipy_xst.report import document
 
 

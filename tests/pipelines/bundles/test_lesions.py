@@ -9,7 +9,7 @@ from dipy_xst.bundles import BundleOptions
 from dipy_xst.core import Grid
 from dipy_xst.io import read_region
 from dipy_xst.io.regions import read_labelled
-from dipy_xst.pipelines.bundles.lesions import name_lesions
+from dipy_xst.prepare.lesions import name_lesions
 from dipy_xst.workflows.cst import CstFlow
 from dipy_xst.workflows.parser import CommandParser
 

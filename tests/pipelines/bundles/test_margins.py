@@ -11,8 +11,9 @@ from scipy.spatial import KDTree
 
 from dipy_xst import io
 from dipy_xst.bundles import Drawings, Key
-from dipy_xst.bundles.effects import joint_effects
-from dipy_xst.bundles.margins import MARGIN, WALL, WALL_IN_T1, Ruler
+from dipy_xst.bundles.lesions.effects import joint_effects
+from dipy_xst.bundles.lesions.margins import Ruler
+from dipy_xst.bundles.rows import MARGIN, WALL, WALL_IN_T1
 from dipy_xst.core import Grid, Region, Sphere, Volume
 from dipy_xst.pipelines.bundles import BundleResult
 from dipy_xst.report.answer import answer
@@ -106,8 +107,8 @@ def test_the_maps_give_the_margin_and_hold_the_true_tract(head, finished):
 def test_a_broken_part_leaves_no_margin_to_the_lesion_that_broke_it_alone(head, finished):
     search, tract = finished.search, finished.search.tracts[1]
     near, far = ball(head, (45, -15, 8)), ball(head, (30, 45, 10))
-    stumps = Tractogram([head.to_scan(np.array([[25.0, -15, 0], [39, -15, 8]]))] * 25)
-    tract = replace(tract, stopped=tract.stopped | {"face": stumps})
+    stopped = Tractogram([head.to_scan(np.array([[25.0, -15, 0], [39, -15, 8]]))] * 25)
+    tract = replace(tract, stopped=tract.stopped | {"face": stopped})
     face = tract.key("face")
     broken = {face: search.rows[face] | {"streamlines": 0, "stopped": 25}}
     rows = margins(search, near, tract, broken)

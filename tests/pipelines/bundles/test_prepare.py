@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from dipy_xst import analysis
-from dipy_xst.align import PreparedScan
 from dipy_xst.bundles import Drawings, extract_bundle, load_bundle, sampling
 from dipy_xst.pipelines.bundles import BundleOptions, BundleResult, prepare, prepare_scan
+from dipy_xst.prepare.prepared import PreparedScan
 from dipy_xst.workflows.cst import CstFlow
 
 CST = load_bundle("cst")

@@ -9,8 +9,8 @@ import pytest
 
 from dipy_xst import io
 from dipy_xst.bundles import load_bundle, searching
+from dipy_xst.case.saved import earlier_tracts, picture_marks
 from dipy_xst.core import Region, Sphere
-from dipy_xst.pipelines.bundles.reuse import earlier_tracts, picture_marks
 from dipy_xst.report.document import write_report
 from dipy_xst.report.page import marked_pictures
 from dipy_xst.workflows.cst import CstFlow

@@ -12,9 +12,9 @@ from dipy_xst import analysis
 from dipy_xst.bundles import BundleOptions, load_bundle
 from dipy_xst.core import Grid, Volume
 from dipy_xst.pipelines.bundles import run_bundles
-from dipy_xst.pipelines.bundles.inputs import read_inputs
-from dipy_xst.pipelines.bundles.placing import place_inputs
-from dipy_xst.pipelines.bundles.spaces import space_of
+from dipy_xst.prepare.inputs import read_inputs
+from dipy_xst.prepare.kinship import space_of
+from dipy_xst.prepare.spaces import place_inputs
 
 CST = load_bundle("cst")
 CENTRE = np.array([70.0, 5, 10])

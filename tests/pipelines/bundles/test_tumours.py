@@ -10,10 +10,10 @@ import pytest
 from scipy.spatial import KDTree
 
 from dipy_xst import io, sims
-from dipy_xst.align import PreparedScan
 from dipy_xst.bundles import BundleOptions, Drawings, extract_bundle, find_bundles, load_bundle
 from dipy_xst.core import Region, Sphere, Volume
 from dipy_xst.pipelines.bundles import BundleResult, prepare_scan, run_bundles
+from dipy_xst.prepare.prepared import PreparedScan
 
 CST, FEW = load_bundle("cst"), BundleOptions(seeds_per_voxel=12)
 RIGHT, LEFT = ("cst", "right", "whole"), ("cst", "left", "whole")

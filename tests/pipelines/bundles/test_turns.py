@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from dipy_xst import sims
 from dipy_xst.bundles import BundleOptions, Drawings, find_bundles, load_bundle
-from dipy_xst.bundles.margins import Ruler
+from dipy_xst.bundles.lesions.margins import Ruler
 from dipy_xst.core import Region, Sphere
 from dipy_xst.report.answer import answer
 from dipy_xst.report.contents import Contents

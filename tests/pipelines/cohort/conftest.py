@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from dipy_xst.analysis import Profile
+from dipy_xst.case.result import save_summary
 from dipy_xst.pipelines.bundles import BundleResult
-from dipy_xst.pipelines.bundles.result import save_summary
 from dipy_xst.pipelines.cohort import CohortOptions, run_cohort
 from dipy_xst.pipelines.cohort.remote import library_versions
 

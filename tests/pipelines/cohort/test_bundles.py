@@ -3,7 +3,7 @@
 import pytest
 
 from dipy_xst.bundles import load_bundle
-from dipy_xst.bundles.reading import DEFINITIONS
+from dipy_xst.bundles.definitions.reading import DEFINITIONS
 from dipy_xst.pipelines.cohort import CohortOptions
 from dipy_xst.pipelines.cohort.derivatives import bids_name
 

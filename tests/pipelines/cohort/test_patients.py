@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from dipy_xst.io.bids_anatomy import find_anatomy
+from dipy_xst.io.bids.anatomy import find_anatomy
 
 
 def touch(root, *names):

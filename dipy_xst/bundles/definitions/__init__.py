@@ -1,0 +1,1 @@
+"""What a bundle is, and those that are built in."""

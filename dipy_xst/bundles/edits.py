@@ -1,0 +1,167 @@
+"""A user's changes to single bundles: regions to avoid or to enter, and zones of their own."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from dipy_xst.align import TemplateMap
+from dipy_xst.bundles.definitions.bundle import OTHER, WHOLE, Bundle, Part
+from dipy_xst.bundles.definitions.names import label
+from dipy_xst.bundles.definitions.reading import NAME
+from dipy_xst.bundles.definitions.shapes import Shape
+from dipy_xst.bundles.options import BundleOptions, split_tract
+from dipy_xst.core import Region
+from dipy_xst.prepare.drawings import Drawings, Filter, RegionKey
+from dipy_xst.prepare.spaces import GivenRegion, Spaces
+
+Action = Literal["exclude", "require", "replace_zone", "add_zone", "set_lesion"]
+
+TITLES = {"exclude": "excluded region", "require": "required region"}
+ZONE_RADII = (5.0, 20.0)  # mm, of the ball that stands for an added zone on the other side
+
+
+@dataclass(frozen=True)
+class Edit:
+    """The record of one change.
+
+    Attributes
+    ----------
+    action : {"exclude", "require", "replace_zone", "add_zone", "set_lesion"}
+    region : str
+        As it was given.
+    bundle, side, zone : str
+        What it belongs to. An exclusion with no side is for both, and with no bundle for all.
+    """
+
+    action: Action
+    region: str
+    bundle: str = ""
+    side: str = ""
+    zone: str = ""
+
+    def __str__(self) -> str:
+        owner = " ".join(filter(None, [self.bundle, self.side, self.zone]))
+        return f"{self.action.replace('_', ' ')}{f' ({owner})' * bool(owner)}: {self.region}"
+
+    @property
+    def title(self) -> str:
+        """What its region is called in a message."""
+        return TITLES.get(self.action) or label(self.bundle, self.zone, self.side)
+
+
+class GivenEdit(NamedTuple):
+    """An edit whose region has been read, and may not have been placed yet."""
+
+    edit: Edit
+    given: GivenRegion
+
+    def applied(self, drawings: Drawings, spaces: Spaces, bundles: Sequence[Bundle]) -> Drawings:
+        """`drawings` with it. Any doubt about its region concerns its own tracts alone."""
+        edit = self.edit
+        own = [b for b in bundles if b.name == edit.bundle]
+        tracts = tuple((b.name, side) for b in own for side in b.sides if edit.side in ("", side))
+        if edit.zone:
+            drawings = drawings.without(self.given.name)
+        placed = spaces.place(self.given)
+        findings = [replace(each, bundle=edit.bundle, tracts=tracts) for each in placed.findings]
+        drawings, region = drawings.noting(placed._replace(findings=findings)), placed.region
+        if edit.zone:
+            key = (edit.bundle, edit.side, edit.zone)
+            return replace(drawings, regions=drawings.regions | {key: region})
+        if not edit.bundle:
+            return replace(drawings, exclude=[*drawings.exclude, region])
+        filters = [Filter(region, edit.action == "require", *tract) for tract in tracts]
+        return replace(drawings, filters=[*drawings.filters, *filters])
+
+
+def read_edits(
+    options: BundleOptions,
+    bundles: Sequence[Bundle],
+    spaces: Spaces,
+    shown: Callable[[str], str] = str,
+) -> list[GivenEdit]:
+    """The `regions`, `exclude` and `require` of `options`."""
+    keys = region_keys(bundles, options.regions)
+    edits = [Edit("replace_zone", str(spec), *keys[name]) for name, spec in options.regions.items()]
+    edits += [_filter("exclude", str(spec), bundles) for spec in options.exclude]
+    edits += [_filter("require", str(spec), bundles) for spec in options.require]
+    return [GivenEdit(edit, spaces.read(edit.region, edit.title, shown=shown)) for edit in edits]
+
+
+def _filter(action: Action, spec: str, bundles: Sequence[Bundle]) -> Edit:
+    name, region = split_tract(spec)
+    owners = {f"{b.name}_{side}": (b.name, side) for b in bundles for side in b.sides}
+    # What one side must enter, the other never does.
+    owners |= {b.name: (b.name, "") for b in bundles if action == "exclude" or len(b.sides) == 1}
+    if not name and action == "exclude":
+        return Edit(action, region)
+    if name not in owners:
+        raise ValueError(
+            f"{spec}: --{action} needs TRACT=REGION, where TRACT is one of {', '.join(owners)}"
+        )
+    return Edit(action, region, *owners[name])
+
+
+@dataclass(frozen=True)
+class AddedZone:
+    """A part that the user has added to a bundle, with its ball in the template's right half."""
+
+    bundle: str
+    name: str
+    centre: Sequence[float]
+    radius: float
+
+    @classmethod
+    def like(cls, region: Region, bundle: Bundle, name: str, template: TemplateMap) -> "AddedZone":
+        """The ball stands for the user's `region` on the side where it was not drawn."""
+        points = template.to_template(region.points())
+        centre = points.mean(axis=0)
+        # The root-mean-square distance from its centre is √(3/5) of a ball's radius.
+        radius = np.clip(np.sqrt(points.var(axis=0).sum() * 5 / 3), *ZONE_RADII)
+        centre[0] = abs(centre[0]) if len(bundle.sides) > 1 else centre[0]
+        return cls(bundle.name, name, centre.round(1).tolist(), round(float(radius), 1))
+
+
+def check_new_zone(bundle: Bundle, name: str) -> None:
+    """Raise `ValueError` unless a new part of `bundle` can have that `name`."""
+    if not NAME.fullmatch(name):
+        raise ValueError(f"a zone's name is up to 40 letters, digits and underscores, not {name!r}")
+    taken = (*bundle.regions, *bundle.parts, WHOLE, OTHER)
+    if name.casefold() in map(str.casefold, taken):
+        raise ValueError(f"{bundle.name} uses the name {name!r} already: replace that zone instead")
+
+
+def with_zones(bundle: Bundle, zones: Iterable[AddedZone]) -> Bundle:
+    """`bundle` with those of the `zones` that are its own."""
+    for zone in (each for each in zones if each.bundle == bundle.name):
+        title, (x, y, z) = zone.name.replace("_", " "), zone.centre
+        shape = Shape(title=title, path=((x, y, z),), radius=zone.radius)
+        part = Part(region=zone.name, title=title.capitalize())
+        bundle = replace(
+            bundle,
+            regions=bundle.regions | {zone.name: shape},
+            parts=bundle.parts | {zone.name: part},
+        )
+    return bundle
+
+
+def region_keys(bundles: Sequence[Bundle], names: Iterable[str]) -> dict[str, RegionKey]:
+    """The region that each of a user's `names` stands for.
+
+    A name is ``BUNDLE_REGION_SIDE``, or ``REGION_SIDE`` if that leaves no doubt.
+    """
+    keys = [(b.name, side, name) for b in bundles for side in b.sides for name in b.placed]
+    labels = {label(bundle, name, side): (bundle, side, name) for bundle, side, name in keys}
+    found: dict[str, RegionKey] = {}
+    for given in names:
+        fitting = [k for k in keys if given in (f"{k[0]}_{k[2]}_{k[1]}", f"{k[2]}_{k[1]}")]
+        if len(fitting) != 1 and given not in labels:
+            problem = "several bundles have a region" if fitting else "no region is"
+            raise ValueError(f"{problem} called {given!r}; use one of {', '.join(labels)}")
+        key = labels.get(given) or fitting[0]
+        if key in found.values():
+            raise ValueError(f"the region {given} is given twice; join two regions as A+B")
+        found[given] = key
+    return found

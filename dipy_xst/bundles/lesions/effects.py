@@ -1,0 +1,127 @@
+"""What a lesion has done to each part of a tract, against the other side."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from dipy_xst.align import TemplateMap
+from dipy_xst.bundles.definitions.bundle import WHOLE
+from dipy_xst.bundles.extraction.tract import Tract
+from dipy_xst.bundles.lesions.stopped import find_stopped
+from dipy_xst.bundles.rows import Effect, PartMeasures
+from dipy_xst.bundles.thresholds import EFFECTS, GRADING
+from dipy_xst.core import Region, Volume
+from dipy_xst.prepare.drawings import Drawings
+from dipy_xst.prepare.prepared import PreparedScan
+from dipy_xst.tracking import Tracker
+
+DISPLACED, IN_OEDEMA, IN_LESION = "displaced", "in oedema", "in the lesion"
+PARTLY_INTERRUPTED, INTERRUPTED = "partly interrupted", "interrupted"
+TOUCHING, PERHAPS_TOUCHING = "touches the lesion", "may touch the lesion"
+CONTACT = (INTERRUPTED, PARTLY_INTERRUPTED, IN_LESION, TOUCHING, PERHAPS_TOUCHING)
+
+
+def with_stopped(
+    tract: Tract, twin: Tract | None, drawings: Drawings, prepared: PreparedScan, tracker: Tracker
+) -> Tract:
+    """`tract` with its fibres that stop at the lesion, if any. `twin` is the other side."""
+    if (core := drawings.core or drawings.lesion) is None:
+        return tract
+    expected = {p: _expected(twin, p, prepared.template) for p in (WHOLE, *tract.bundle.parts)}
+    return replace(tract, stopped=find_stopped(tract, expected, core, prepared, tracker))
+
+
+def with_effects(
+    tract: Tract, twin: Tract | None, drawings: Drawings, prepared: PreparedScan
+) -> Tract:
+    """A `tract` from `with_stopped`, with its `effects` too."""
+    if (core := drawings.core or drawings.lesion) is None:
+        return tract
+    inside, oedema, effects = _beneath_wall(core), drawings.all_oedema(prepared), {}
+    for part, stopped in tract.stopped.items():
+        lines = _some(tract.parts[part].streamlines)
+        usual = (
+            twin.per_seed[part] if twin and len(twin.parts[part]) >= GRADING.few_streamlines else 0
+        )
+        effects[part] = Effect(
+            displaced_mm=_displacement(lines, prepared.template),
+            oedema_share=_share(lines, oedema) if oedema else 0.0,
+            core_share=_share(lines, inside),
+            expected_core_share=_share(_expected(twin, part, prepared.template), inside),
+            of_other_side=tract.per_seed[part] / usual if usual else np.nan,
+            stopped=len(stopped),
+        )._asdict()
+    return replace(tract, effects=effects)
+
+
+def effects_of(part: PartMeasures) -> list[str]:
+    """The words for a part with these measures, the gravest first."""
+    if (effect := part.effect) is None:
+        return []
+    stopped = effect.stopped >= GRADING.few_streamlines
+    in_the_way = effect.expected_core_share >= EFFECTS.in_the_way
+    lost = part.streamlines < GRADING.few_streamlines and (stopped or in_the_way)
+    # Healthy sides can differ fourfold in streamlines, so their number alone says little.
+    if lost or (in_the_way and effect.of_other_side < EFFECTS.surviving):
+        return [INTERRUPTED]
+    avoided = not effect.core_share >= effect.expected_core_share / 2
+    holds = {
+        PARTLY_INTERRUPTED: stopped and in_the_way and avoided and not effect.of_other_side > 1,
+        IN_LESION: effect.core_share >= EFFECTS.notable,
+        TOUCHING: part.margin.figure == 0,
+        PERHAPS_TOUCHING: part.margin.low == 0,
+        DISPLACED: effect.displaced_mm >= EFFECTS.least_displacement,
+        IN_OEDEMA: effect.oedema_share >= EFFECTS.notable,
+    }
+    return _in_order({word for word, is_so in holds.items() if is_so})
+
+
+def joint_effects(whole: PartMeasures, parts: Iterable[PartMeasures]) -> list[str]:
+    """The words for a whole tract. What has befallen one of its parts has befallen it."""
+    if (own := effects_of(whole)) == [INTERRUPTED]:
+        return own
+    words = {PARTLY_INTERRUPTED if w == INTERRUPTED else w for p in parts for w in effects_of(p)}
+    return _in_order({*own, *words})
+
+
+def _in_order(words: set[str]) -> list[str]:
+    """A touch goes without saying beside anything graver."""
+    contact = [word for word in CONTACT if word in words]
+    contact[1:] = [word for word in contact[1:] if word not in (TOUCHING, PERHAPS_TOUCHING)]
+    return contact + [word for word in (DISPLACED, IN_OEDEMA) if word in words]
+
+
+def _expected(twin: Tract | None, part: str, template: TemplateMap) -> list[np.ndarray]:
+    """A part of the other side's tract, laid where its anatomy is on this side."""
+    if not twin or not template.found_head or not (lines := _some(twin.parts[part].streamlines)):
+        return []
+    cuts = np.cumsum([len(line) for line in lines])[:-1]
+    return np.split(template.other_side(np.concatenate(lines)), cuts)
+
+
+def _displacement(lines: Sequence[np.ndarray], template: TemplateMap) -> float:
+    """The median over the streamlines of the farthest that any point of one was pushed."""
+    if not lines:
+        return np.nan
+    firsts = np.cumsum([0, *map(len, lines)])[:-1]
+    pushes = np.maximum.reduceat(template.pushed_by(np.concatenate(lines)), firsts)
+    return round(float(np.median(pushes)), 1)
+
+
+def _beneath_wall(core: Volume) -> Region:
+    """The core without its wall, or all of one that is too thin for that."""
+    mask, sizes = core.cropped(), core.grid.voxel_size
+    depth = ndimage.distance_transform_edt(np.pad(mask.data, 1), sizes)[1:-1, 1:-1, 1:-1]
+    deep = depth - sizes.min() / 2 > EFFECTS.wall
+    return Region.of((deep if deep.any() else mask.data, mask.affine))
+
+
+def _some(lines: Sequence[np.ndarray]) -> list[np.ndarray]:
+    return [lines[i] for i in range(0, len(lines), max(len(lines) // EFFECTS.most_lines, 1))]
+
+
+def _share(lines: Sequence[np.ndarray], region: Region) -> float:
+    """Of the `lines` that run through `region`."""
+    return float(np.mean(region.length_inside(lines) >= EFFECTS.crossing)) if len(lines) else np.nan

@@ -1,0 +1,1 @@
+"""Grades, and the findings that put a tract in doubt."""

@@ -1,0 +1,410 @@
+"""One patient's images, lesions, tracts and edits."""
+
+import contextlib
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from nibabel.spatialimages import SpatialImage
+
+from dipy_xst import io
+from dipy_xst._extras import require
+from dipy_xst.analysis.lesion import nearest_distances
+from dipy_xst.analysis.margin import Margin
+from dipy_xst.bundles import WHOLE, Bundle, BundleOptions, Key, Search
+from dipy_xst.bundles.definitions.names import BUILT_IN
+from dipy_xst.bundles.definitions.reading import load_bundles
+from dipy_xst.bundles.edits import Action, AddedZone, Edit, GivenEdit, check_new_zone
+from dipy_xst.bundles.lesions.margins import Ruler
+from dipy_xst.bundles.review.grades import is_found
+from dipy_xst.bundles.review.rules import margin_of
+from dipy_xst.bundles.rows import PartMeasures, Row
+from dipy_xst.bundles.through import streamlines_through
+from dipy_xst.case.located import CaseTract
+from dipy_xst.case.outputs import save_case
+from dipy_xst.case.result import BundleResult
+from dipy_xst.case.saved import SavedRun
+from dipy_xst.case.state import State
+from dipy_xst.core import Region
+from dipy_xst.core.threads import one_blas_thread
+from dipy_xst.io.dicom.privacy import PATIENTS, Disguise
+from dipy_xst.prepare import PreparedScan, Spaces
+from dipy_xst.prepare.files import Files, as_files, from_memory
+from dipy_xst.prepare.inputs import LESION, OEDEMA, GivenLesion
+from dipy_xst.prepare.options import as_tuple, split_space
+from dipy_xst.prepare.spaces import GivenRegion
+
+logger = logging.getLogger(__name__)
+
+RegionLike = str | Path | SpatialImage | Region
+BundleLike = str | Path | Bundle
+
+
+class Case:
+    """One patient's images, lesions, tracts and edits. Make one with `prepare` or `open`.
+
+    Wherever it takes a region, that is text as on the command line, which may end in ``@t1`` or
+    ``@scan``; a nibabel image, whose grid tells which of the two it lies on; or a `Region` in the
+    scan's space. Bad input raises `ValueError`, and leaves the case as it was. A doubtful result
+    does not: read the `status` and the `warnings` of its `result`. Needs the ``cst`` extra.
+    """
+
+    def __init__(self, source: State | SavedRun) -> None:
+        # An opened run answers from its files until something is found or changed.
+        self._source, self._disguise = source, Disguise()
+        self._wanted, self._inputs = list[BundleLike](BUILT_IN), list[Path]()
+
+    @classmethod
+    def prepare(
+        cls,
+        dwi: str | Path | SpatialImage,
+        *,
+        gtab: Any = None,
+        bundles: Sequence[BundleLike] = BUILT_IN,
+        **options: Any,
+    ) -> Self:
+        """Read a scan, correct it, and register its T1 and the template. Nothing is written.
+
+        Parameters
+        ----------
+        dwi : str, Path or nibabel image
+            A diffusion scan of the whole brain, or a DICOM study that has one.
+        gtab : GradientTable, optional
+            In voxel axes. By default the table is read from the files beside the scan.
+        bundles : sequence of str, Path or Bundle, optional
+            Those that `find` looks for by default, and that `regions` and `exclude` may name.
+        **options
+            Any of `dipy_xst.bundles.BundleOptions`, such as ``t1``, ``lesion`` and ``oedema``.
+
+        Returns
+        -------
+        Case
+        """
+        require("cst", "Preparing a case")
+        if gtab is not None:
+            options |= {"bvals": gtab.bvals[None], "bvecs": gtab.bvecs.T, "bvec_frame": "voxel"}
+        chosen = load_bundles(bundles)
+        with as_files(dwi, BundleOptions(**options)) as files:
+            return cls.of_files(files, chosen)
+
+    @classmethod
+    def of_files(
+        cls, files: Files[BundleOptions], bundles: Sequence[Bundle], out_dir: Path | None = None
+    ) -> Self:
+        """As `prepare`, for a command. What still holds of a run in `out_dir` is used again."""
+        with one_blas_thread():
+            case = cls(State.of_files(files, bundles, out_dir))
+        case._disguise, case._wanted = files.disguise, list(bundles)
+        case._inputs = [path.absolute() for path in files.paths()]
+        return case
+
+    @classmethod
+    def open(cls, folder: str | Path) -> Self:
+        """Open the folder that `save` or a command wrote, in any release."""
+        return cls(SavedRun(folder))
+
+    def __repr__(self) -> str:
+        found = f"{', '.join(self.bundles)}: {self._status}" if self.bundles else "no bundles yet"
+        return f"<Case with {found}{f', {len(self.edits)} edit(s)' * bool(self.edits)}>"
+
+    def _repr_html_(self) -> str:
+        from dipy_xst.case.card import card
+
+        with self._working():
+            return card(self._source, self.edits)
+
+    @property
+    def bundles(self) -> dict[str, Bundle]:
+        """The definitions of those that have been found, by name."""
+        source = self._source
+        return (
+            source.bundles if isinstance(source, SavedRun) else {b.name: b for b in source.bundles}
+        )
+
+    @property
+    def spaces(self) -> Spaces:
+        """Where the scan and the T1 lie against each other."""
+        return self._source.spaces
+
+    @property
+    def prepared(self) -> PreparedScan:
+        """The corrected scan, with its mask, its maps and the template's registration."""
+        source = self._source
+        return source.prepared if isinstance(source, SavedRun) else source.finder.prepared
+
+    @property
+    def result(self) -> BundleResult:
+        """The status, the warnings and every measure."""
+        source = self._source
+        return (
+            source.result
+            if isinstance(source, SavedRun)
+            else BundleResult.of(source.search, Path(), [])
+        )
+
+    @property
+    def search(self) -> Search:
+        """All that the report is made from. An opened run is measured again for it."""
+        with self._working():
+            self._source = self._state
+            return self._source.search
+
+    @property
+    def edits(self) -> list[Edit]:
+        """Those that hold, in their order."""
+        source = self._source
+        return source.edits if isinstance(source, SavedRun) else source.history.edits
+
+    def find(self, *bundles: BundleLike) -> Self:
+        """Find and measure more bundles: built-in ones by name, or TOML files. By default all."""
+        with self._working():
+            chosen, state = load_bundles(bundles or self._wanted), self._state
+            every = {bundle.name: bundle for bundle in (*state.definitions, *chosen)}
+            self._become(replace(state, definitions=load_bundles(list(every.values()))))
+        return self
+
+    def margin(
+        self, bundle: str, side: str, part: str = WHOLE, *, to: RegionLike | None = None
+    ) -> Margin:
+        """The gap between a tract and the lesion, with the range in which it most likely lies.
+
+        Parameters
+        ----------
+        bundle, side, part : str
+            Such as "cst", "left" and "hand".
+        to : region, optional
+            Measure to this instead, such as a needle's path.
+
+        Returns
+        -------
+        Margin
+            Its `figure`, `low` and `high` are in mm, and NaN if the tract was not found. A single
+            pass gives the gap to its nearest streamline, and no range.
+        """
+        key, rows = self._key(bundle, side, part), self._rows
+        own, whole = (PartMeasures.of(rows[each]) for each in (key, key._replace(part=WHOLE)))
+        if to is None:
+            if own.gap is None:
+                raise ValueError("the case has no lesion: give a region as `to`, or set_lesion")
+            return margin_of(own, whole)
+        source, region = self._source, self.region(to, sets_margin=True).as_volume(self.spaces.scan)
+        if own.marks is None:
+            gaps = nearest_distances(self.tract(*key).streamlines, region, int(is_found(whole)))
+            return Margin(float(gaps[0]) if len(gaps) else np.nan, np.nan, np.nan)
+        tract = source.tract(bundle, side)
+        ruler = Ruler.to(region, self.prepared, source.history.now.drawings)
+        return PartMeasures.of(ruler.margins(tract, rows)[key]).margin
+
+    def tract(self, bundle: str, side: str, part: str = WHOLE) -> CaseTract:
+        """The streamlines of a tract, or of one `part` of it, after any edits."""
+        key, source = self._key(bundle, side, part), self._source
+        if isinstance(source, SavedRun):
+            return CaseTract(key.name, source.lines(key.name), self.spaces)
+        return CaseTract(key.name, source.tract(bundle, side).parts[part], self.spaces)
+
+    def region(self, region: RegionLike, *, sets_margin: bool = False) -> Region:
+        """A region in the scan's space. One that `sets_margin` is placed just as a lesion is."""
+        with self._working():
+            given = self._read(region, "region")
+            placed = self.spaces.place(given, sets_margin=sets_margin)
+        for move in placed.moves:
+            logger.info("%s %s.", move.source, move)
+        for finding in placed.findings:
+            if finding.text not in placed.region.warnings:  # those have been logged
+                logger.warning("%s", finding.text)
+        return placed.region
+
+    def through(self, region: RegionLike) -> dict[str, CaseTract]:
+        """Track new streamlines through a place. The case's tracts stay as they are.
+
+        Returns
+        -------
+        dict of str to CaseTract
+            Under a name such as "cst_left", those that keep to the rules of a tract that has been
+            found; and the rest under "unassigned".
+        """
+        place = self.region(region)
+        with self._working():
+            state = self._state
+            tracts = state.search.tracts if state.definitions else []
+            found = streamlines_through(place, tracts, state.finder)
+        return {name: CaseTract(name, lines, self.spaces) for name, lines in found.items()}
+
+    def exclude(self, region: RegionLike, *, bundle: str, side: str = "") -> Edit:
+        """Remove a bundle's streamlines that enter a region, on one `side` or else on both."""
+        self._key(bundle, side or next(iter(self._bundle(bundle).sides)))
+        return self._edit("exclude", region, bundle, side)
+
+    def require(self, region: RegionLike, *, bundle: str, side: str) -> Edit:
+        """Remove a tract's streamlines that do not enter a region."""
+        self._key(bundle, side)
+        return self._edit("require", region, bundle, side)
+
+    def replace_zone(self, region: RegionLike, *, bundle: str, side: str, zone: str) -> Edit:
+        """Track again with your own region, such as an fMRI's, for a `zone` such as "hand"."""
+        self._key(bundle, side)
+        if zone not in (known := self.bundles[bundle].placed):
+            raise ValueError(f"{bundle} has no region {zone!r}; it has {', '.join(known)}")
+        return self._edit("replace_zone", region, bundle, side, zone)
+
+    def add_zone(self, region: RegionLike, *, bundle: str, side: str, zone: str) -> Edit:
+        """Track again with a new part, named `zone`, of the streamlines that end in a region.
+
+        On the other side the part ends in a ball at the mirrored place.
+        """
+        self._key(bundle, side)
+        check_new_zone(self.bundles[bundle], zone)
+        return self._edit("add_zone", region, bundle, side, zone)
+
+    def set_lesion(
+        self, lesion: RegionLike | Sequence[RegionLike] | None, *, oedema: RegionLike | None = None
+    ) -> Edit:
+        """Change the lesion, or remove it with None. Every bundle is then found again.
+
+        The scan's corrections stay, so all that has been drawn keeps its place.
+        """
+        specs = [lesion] if isinstance(lesion, Region) else as_tuple(lesion)  # type: ignore
+        if oedema and not specs:
+            raise ValueError("oedema belongs to a lesion: give that too")
+        with self._working():
+            outlines = [self._read(each, LESION, kept=True) for each in specs]
+            given = GivenLesion(outlines, self._read(oedema, OEDEMA, kept=True) if oedema else None)
+            names, state = [each.text for each in outlines], self._state
+            step = replace(
+                state.history.now,
+                edit=(edit := Edit("set_lesion", ", ".join(names) or "none")),
+                drawings=given.placed(self.spaces, state.history.now.drawings),
+                lesion=names,
+                oedema=given.oedema.text if given.oedema else None,
+            )
+            self._become(replace(state, history=state.history.then(step)))
+        return edit
+
+    def undo(self) -> Edit:
+        """Take back the last edit, and give it."""
+        edits = self.edits
+        self._step(-1)
+        return edits[-1]
+
+    def redo(self) -> Edit:
+        """Make again the edit that was last taken back, and give it."""
+        self._step(1)
+        return self.edits[-1]
+
+    def save(self, folder: str | Path, *, force: bool = False, **options: Any) -> BundleResult:
+        """Write the folder that ``dipy_xst_bundles`` writes, with the report and the edits.
+
+        Parameters
+        ----------
+        folder : str or Path
+            The files appear there together, once they are all complete.
+        force : bool, optional
+            Replace an earlier run there, and remove those of its files that this one lacks.
+        **options
+            Any of ``tract_format``, ``t1_space`` and ``radiological``.
+
+        Returns
+        -------
+        BundleResult
+        """
+        if wrong := options.keys() - {"tract_format", "t1_space", "radiological"}:
+            raise TypeError(f"save takes no option {', '.join(sorted(wrong))}")
+        self._disguise.hide(folder)
+        with self._working():
+            state = self._state
+            state = replace(state, first_options=replace(state.first_options, **options))
+            return save_case(state, Path(folder), self._inputs, force)
+
+    @property
+    def _state(self) -> State:
+        return self._source if isinstance(self._source, State) else self._as_saved
+
+    @cached_property
+    def _as_saved(self) -> State:
+        assert isinstance(self._source, SavedRun)
+        require("cst", "Working on a case")
+        return State.of_run(self._source)
+
+    @property
+    def _rows(self) -> dict[Key, Row]:
+        source = self._source
+        return source.result.rows if isinstance(source, SavedRun) else source.search.rows
+
+    @property
+    def _status(self) -> str:
+        source = self._source
+        return source.result.status if isinstance(source, SavedRun) else source.search.status
+
+    @contextlib.contextmanager
+    def _working(self) -> Iterator[None]:
+        with one_blas_thread(), self._disguise.everywhere():
+            yield
+
+    def _become(self, state: State) -> None:
+        """All the work is done first, so that a failure changes nothing."""
+        _ = state.search if state.definitions else state.finder
+        self._source = state
+
+    def _step(self, by: int) -> None:
+        with self._working():
+            history = self._source.history.moved(by)
+            self._become(replace(self._state, history=history))
+
+    def _bundle(self, name: str) -> Bundle:
+        if name not in (found := self.bundles):
+            known = f"; the case has {', '.join(found)}" * bool(found)
+            raise ValueError(f"{name!r} has not been found: call find first{known}")
+        return found[name]
+
+    def _key(self, bundle: str, side: str, part: str = WHOLE) -> Key:
+        definition = self._bundle(bundle)
+        definition.check_side(side)
+        if part not in definition.all_parts:
+            known = ", ".join(definition.all_parts)
+            raise ValueError(f"{bundle} has no part {part!r}; it has {known}")
+        return Key(bundle, side, part)
+
+    def _read(self, region: RegionLike, name: str, *, kept: bool = False) -> GivenRegion:
+        """One that is `kept` goes into the record, and its file must not be saved over."""
+        if isinstance(region, Region):
+            named = replace(region, source=region.source or name)
+            return GivenRegion(
+                name, named, "scan", labels=[{} for _ in region.pieces], is_placed=True
+            )
+        with from_memory(self._disguise) as file_of:
+            given = file_of(region, name)
+            self._disguise.hide(spec := split_space(given)[0])
+            paths = io.region_files(spec) if kept else []
+            self._inputs += [path.absolute() for path in paths]
+            # An opened run no longer knows its patient's name, so any file's name might give it.
+            if paths and not self._disguise.patients and PATIENTS in self.prepared.scan.sources:
+                self._disguise.rename(spec, "[file]")
+                for path in paths:
+                    self._disguise.rename(path, "[file]")
+            return self.spaces.read(given, name, labelled=name == LESION, shown=self._disguise)
+
+    def _edit(
+        self, action: Action, region: RegionLike, bundle: str, side: str, zone: str = ""
+    ) -> Edit:
+        with self._working():
+            edit = Edit(action, "", bundle, side, zone)
+            given, state = self._read(region, edit.title, kept=True), self._state
+            edit, now = replace(edit, region=given.text), state.history.now
+            drawings = GivenEdit(edit, given).applied(now.drawings, self.spaces, state.bundles)
+            zones = list(now.zones)
+            if action == "add_zone":
+                drawn, template = drawings.regions[bundle, side, zone], self.prepared.template
+                zones.append(AddedZone.like(drawn, self.bundles[bundle], zone, template))
+            step = replace(now, edit=edit, drawings=drawings, zones=zones)
+            self._become(replace(state, history=state.history.then(step)))
+            for finding in drawings.findings:
+                if (
+                    finding not in now.drawings.findings
+                    and finding.text not in given.region.warnings
+                ):
+                    logger.warning("%s", finding.text)
+        return edit

@@ -1,0 +1,102 @@
+"""A case at one moment. An edit makes a new one, so an edit that fails changes nothing."""
+
+import contextlib
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+from dipy_xst.bundles import Bundle, BundleOptions, Search, Tract
+from dipy_xst.bundles.definitions.shapes import template_brain
+from dipy_xst.bundles.edits import read_edits, with_zones
+from dipy_xst.bundles.find import Finder
+from dipy_xst.case.history import History, Step
+from dipy_xst.case.saved import SavedRun
+from dipy_xst.core.store import Store, digest
+from dipy_xst.core.threads import meanwhile, thread_count
+from dipy_xst.prepare import PreparedScan, Spaces
+from dipy_xst.prepare.files import Files
+from dipy_xst.prepare.inputs import read_inputs
+from dipy_xst.prepare.stages import Stages, for_lesion, offer_earlier, offer_stages
+
+logger = logging.getLogger(__name__)
+
+SOFTWARE = "software_digest"  # in a summary
+
+
+@dataclass(frozen=True)
+class State:
+    """What was given, as `first_options` and `definitions`; what was changed; and what follows."""
+
+    scan: PreparedScan  # its template may be that for another step's lesion
+    spaces: Spaces
+    first_options: BundleOptions
+    definitions: Sequence[Bundle]  # of the bundles that have been asked for
+    history: History
+    store: Store
+
+    @classmethod
+    def of_files(
+        cls, files: Files[BundleOptions], bundles: Sequence[Bundle], out_dir: Path | None
+    ) -> Self:
+        """Prepare a scan, with what still holds of any run in `out_dir`. Nothing is found yet."""
+        options, shown, store = files.options, files.shown, Store()
+        threads = thread_count(options.nbr_threads)
+        # Even a scan that is prepared already has its regions held against the template.
+        with meanwhile(template_brain, threads):
+            inputs = read_inputs(files)
+            edits = read_edits(options, bundles, inputs.spaces, files.disguise)
+            if folder := offer_earlier(store, options.prepared, out_dir):
+                with contextlib.suppress(ValueError):
+                    SavedRun(folder).offer(store)
+            prepared, drawings = Stages(store, threads).prepare(inputs, options.register_t1)
+        spaces = inputs.spaces.registered(prepared.t1_to_scan, prepared.corrections)
+        for edit in edits:
+            drawings = edit.applied(drawings, spaces, bundles)
+        for move in drawings.moves:
+            logger.info("The %s %s.", move.region, move)
+        return cls(prepared, spaces, shown, [], History([Step.first(drawings, shown)]), store)
+
+    @classmethod
+    def of_run(cls, run: SavedRun) -> Self:
+        """As it was saved."""
+        store, prepared = Store(), replace(run.prepared, t1_grid=run.spaces.t1)
+        offer_stages(store, prepared)
+        run.offer(store)
+        if run.summary.get(SOFTWARE) != digest():
+            logger.warning(
+                "The run was made by another version of the software, so its bundles are found "
+                "again in its corrected scan. Any of its figures may change."
+            )
+        return cls(prepared, run.spaces, run.file.options, run.file.bundles, run.history, store)
+
+    @property
+    def options(self) -> BundleOptions:
+        """With the lesion that holds now."""
+        now = self.history.now
+        return replace(self.first_options, lesion=now.lesion, oedema=now.oedema)
+
+    @property
+    def bundles(self) -> list[Bundle]:
+        """With the zones that hold now."""
+        return [with_zones(bundle, self.history.now.zones) for bundle in self.definitions]
+
+    @cached_property
+    def finder(self) -> Finder:
+        """For the drawings that hold now."""
+        drawings, threads = self.history.now.drawings, thread_count(self.first_options.nbr_threads)
+        prepared = for_lesion(self.scan, drawings, self.store, threads)
+        return Finder(prepared, drawings, self.options, self.store)
+
+    def tract(self, name: str, side: str) -> Tract:
+        """One that has been found, after any edits."""
+        return next(t for t in self.search.tracts if (t.bundle.name, t.side) == (name, side))
+
+    @cached_property
+    def search(self) -> Search:
+        """Every bundle, measured and reviewed."""
+        if not self.definitions:
+            raise ValueError("no bundle has been found yet: call find first")
+        return self.finder.search(self.bundles)

@@ -1,0 +1,1 @@
+"""One file for each format of image or tractogram, and what they share."""

@@ -1,0 +1,51 @@
+"""A short view of a case, for a notebook. Every string is escaped, so text stays text."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from importlib import resources
+from typing import NamedTuple
+
+import jinja2
+
+from dipy_xst.bundles import WHOLE, Bundle, Key
+from dipy_xst.bundles.definitions.wording import capitalised
+from dipy_xst.bundles.lesions.effects import joint_effects
+from dipy_xst.bundles.review.grades import NOT_FOUND, grade_of, is_found
+from dipy_xst.bundles.review.rules import margin_of
+from dipy_xst.bundles.rows import PartMeasures, Row
+from dipy_xst.report.numbers import margin_range, millimetres
+
+
+class Card(NamedTuple):
+    """What it says, from top to bottom. Each of the `lines` has its cells by their headings."""
+
+    scan: str
+    status: str
+    warnings: Sequence[str]
+    lines: Sequence[Mapping[str, str]]
+    edits: Sequence[str]
+    picture: str = ""
+
+
+def card_lines(bundles: Iterable[Bundle], rows: Mapping[Key, Row]) -> list[dict[str, str]]:
+    """One for each tract."""
+    lines = []
+    for bundle, side in ((each, side) for each in bundles for side in each.sides):
+        whole, *parts = (
+            PartMeasures.of(rows[Key(bundle.name, side, part)]) for part in (WHOLE, *bundle.parts)
+        )
+        line = {"Tract": capitalised(bundle.spoken(side)), "Streamlines": f"{whole.streamlines:,}"}
+        line["Grade"] = (grade_of(whole) or "found") if is_found(whole) else NOT_FOUND
+        if whole.gap:
+            margin = margin_of(whole, whole)
+            line["Margin, mm" if whole.estimate else "Gap, mm"] = millimetres(margin.figure)
+            line |= {"Range, mm": margin_range(margin, "–")} if whole.estimate else {}
+            line["Effect of the lesion"] = ", ".join(joint_effects(whole, parts))
+        lines.append(line)
+    return lines
+
+
+def render_card(card: Card) -> str:
+    """As a piece of HTML."""
+    text = (resources.files(__package__) / "card.html").read_text(encoding="utf-8")
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    return environment.from_string(text).render(card._asdict())
