@@ -24,10 +24,12 @@ from dipy_xst.align.anatomical import inverse_shifts
 from dipy_xst.align.volumes import find_moves, travel
 from dipy_xst.bundles import BundleOptions
 from dipy_xst.core import Scan, Volume
-from dipy_xst.core.store import Stages
+from dipy_xst.core.store import Store
+from dipy_xst.core.threads import thread_count
+from dipy_xst.prepare.files import as_files
 from dipy_xst.prepare.inputs import read_inputs
 from dipy_xst.prepare.prepared import PreparedScan
-from dipy_xst.prepare.stages import correct
+from dipy_xst.prepare.stages import Stages
 from dipy_xst.segment import brain_mask
 
 MOST_MM, MOST_DEGREES, MOST_SHEAR = 5.0, 5.0, 0.025
@@ -68,8 +70,8 @@ def motion_row(name: str) -> list[str]:
 
 
 def corrected(run: Run, **options):
-    options = BundleOptions(**options)
-    return correct(read_inputs(run.scan / "dwi.nii.gz", [], options), options, Stages())
+    with as_files(run.scan / "dwi.nii.gz", BundleOptions(**options)) as files:
+        return Stages(Store(), thread_count(0)).correct(read_inputs(files), register_t1=True)
 
 
 def fa_row(title: str, runs: list[Run], options: list[dict]) -> list[str]:
@@ -85,7 +87,8 @@ def t1_row(run: Run) -> list[str]:
     truth = apply_affine(np.linalg.inv(pair.t1_to_scan), points)
     shown, row = points + pair.corrections.displacement(pair.grid).sample(points), [run.scan.name]
     for bends in (False, True):
-        _, made, t1_to_scan, _ = corrected(run, t1=T1, correct_distortion=bends)
+        _, _, made, spaces, _ = corrected(run, t1=T1, correct_distortion=bends)
+        t1_to_scan = spaces.t1_to_scan
         back = made.shifts if not bends else inverse_shifts(made.shifts, pair.grid, made.phase_axis)
         placed = shown + replace(made, shifts=back).displacement(pair.grid).sample(shown)
         gaps = np.linalg.norm(apply_affine(np.linalg.inv(t1_to_scan), placed) - truth, axis=1)

@@ -23,13 +23,9 @@ from rescans import PARTS, SETS, SIDES, TUNED_ON, WORSE, Run, write_copy
 from scipy import stats
 from scipy.spatial import KDTree
 
-from dipy_xst.bundles import BundleOptions, Drawings, load_bundle
-from dipy_xst.bundles.lesions.margins import Ruler
+from dipy_xst import Case, Region
+from dipy_xst.bundles import load_bundle
 from dipy_xst.bundles.review.grades import GRADES, NOT_FOUND
-from dipy_xst.bundles.rows import MARGIN
-from dipy_xst.case.saved import earlier_tracts
-from dipy_xst.core import Volume
-from dipy_xst.prepare.prepared import PreparedScan
 
 SITES, REACH = 100, 10.0  # lesions beside each side's tract, and within how many mm of it
 WITHIN = 2.0  # mm of margin, under which a place is in the tract or on its edge
@@ -100,14 +96,10 @@ def anatomy_row(title: str, runs: list[Run]) -> list[str]:
 
 def margins(run: Run, side: str, sites: np.ndarray) -> Iterator[list[float]]:
     """To a lesion of one 2 mm voxel at each site, which is in the first scan's world."""
-    prepared, drawings = PreparedScan.load(run.out_dir / "prepared.npz"), Drawings()
-    tracts = earlier_tracts(run.out_dir, [load_bundle("cst")], prepared, drawings, BundleOptions())
-    (tract,) = [each for each in tracts if each.side == side]
+    case = Case.open(run.out_dir)
     for site in sites:
         affine = np.linalg.inv(run.move) @ from_matvec(2 * np.eye(3), site)
-        ruler = Ruler.to(Volume(np.ones((1, 1, 1), bool), affine), prepared, drawings)
-        row = ruler.margins(tract, run.result.rows)[tract.key()]
-        yield [row[name] for name in MARGIN]
+        yield list(case.margin("cst", side, to=Region.of((np.ones((1, 1, 1)), affine))))
 
 
 def margin_row(title: str, runs: list[Run]) -> list[str]:

@@ -1,6 +1,7 @@
 import ast
 import re
 import tomllib
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -39,6 +40,27 @@ def test_imports_point_down(layer):
     above = set(LAYERS[: LAYERS.index(layer)])
     for path in (PACKAGE / layer).rglob("*.py"):
         assert not above & set(imported_layers(path)), path
+
+
+def imported_modules(path, known):
+    """Those that it names anywhere, even inside a function or for its types alone."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name in known)
+        elif isinstance(node, ast.ImportFrom):
+            home = f"dipy_xst._kernels.{node.module}" if node.level else node.module
+            for alias in node.names:
+                yield from [name for name in (f"{home}.{alias.name}", home) if name in known][:1]
+
+
+def test_no_files_import_each_other_in_a_circle():
+    modules = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    graph = {name: set(imported_modules(path, modules)) for name, path in modules.items()}
+    assert "dipy_xst.case.state" in graph["dipy_xst.case.case"]
+    assert len(list(TopologicalSorter(graph).static_order())) == len(modules)
 
 
 def test_every_exported_name_exists():

@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dipy_xst import _released
+from dipy_xst import Case, _released
 from dipy_xst.core import Grid
 from dipy_xst.pipelines.bundles import BundleResult
+
+ENDS = ("", "_low", "_high")
 
 
 def test_every_old_name_and_module_leads_somewhere():
@@ -41,6 +43,38 @@ def test_the_package_itself_uses_no_old_name():
                 )
             elif isinstance(node, ast.Attribute):
                 assert f"dipy_xst.{ast.unparse(node)}" not in old, path
+
+
+@pytest.fixture
+def released(shared_data):
+    folder = shared_data.parent / "released"
+    return folder if folder.is_dir() else pytest.skip("the releases' own files are absent")
+
+
+def test_a_run_of_the_first_release_opens_as_a_case(released):
+    case = Case.open(released / "0d2515c/cst")
+    stored = case.result.measures["cst_left_hand_lesion_min_mm"]
+    assert case.margin("cst", "left", "hand").figure == stored > 0
+    again = case.margin("cst", "left", "hand", to="sphere:-36,20,25,7").figure
+    assert again == pytest.approx(stored, abs=0.6)
+    assert len(case.tract("cst", "left").to_sft()) == case.result.measures["cst_left_streamlines"]
+    assert "Left corticospinal tract" in case._repr_html_()
+    with pytest.raises(ValueError, match="has no prepared.npz"):
+        case.find("cst")
+
+
+def test_a_run_of_the_second_release_opens_as_a_case_and_can_be_edited(released, tmp_path, caplog):
+    case = Case.open(released / "74ae349/tracts")
+    stored = case.result.rows["cst", "right", "whole"]
+    assert case.margin("cst", "right") == tuple(stored[f"margin{end}_mm"] for end in ENDS)
+    far = case.margin("cst", "right", to="sphere:-36,0,55,8@t1")
+    assert far.low <= stored["margin_mm"] <= far.high
+    assert case.tract("mine", "left").to_sft("t1").is_bbox_in_vox_valid()
+
+    case.exclude("sphere:-36,0,55,12@t1", bundle="cst", side="left")
+    assert "another version of the software" in caplog.text
+    assert case.save(tmp_path).rows["cst", "left", "whole"]["in_lesion"] == 0
+    assert list(Case.open(tmp_path).bundles) == ["cst", "mine"]
 
 
 def test_a_summary_of_the_first_format_gains_its_rows(tmp_path):

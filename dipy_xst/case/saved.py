@@ -54,6 +54,7 @@ class SavedRun:
     def __init__(self, folder: str | Path) -> None:
         self.folder, self.result = Path(folder), BundleResult.load(folder)
         self.summary: dict[str, Any] = json.loads(io.read_text(self.folder / SUMMARY))
+        self._tracts: dict[tuple[str, str], Tract] = {}
         if self.summary["format_version"] == 1:
             self.summary = record_from_version_1(self.summary)
 
@@ -158,6 +159,11 @@ class SavedRun:
 
     def tract(self, name: str, side: str) -> Tract:
         """As its files have it, with the fibres that stop at the lesion."""
+        if (name, side) not in self._tracts:
+            self._tracts[name, side] = self._with_stopped(name, side)
+        return self._tracts[name, side]
+
+    def _with_stopped(self, name: str, side: str) -> Tract:
         tract, stopped = self._tract(self.bundles[name], side, self.prepared.grid), {}
         for part in tract.fringe if self.options.lesion else ():
             if own := self.file.stopped.get(tract.key(part).name):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from dipy_xst.bundles import OTHER, WHOLE, Bundle, Search, Tract
 from dipy_xst.bundles.definitions.wording import capitalised, listed
@@ -18,45 +17,12 @@ from dipy_xst.bundles.review.rules import margin_of, strays_reach, weak_parts
 from dipy_xst.bundles.thresholds import REVIEW
 from dipy_xst.report.lesions import displacement, oedema_note
 from dipy_xst.report.numbers import NOTHING, margin_range, millimetres
+from dipy_xst.report.page import Answer, Entry
 from dipy_xst.report.styles import styles
 
 FEW_TRACTS = 4  # so many are all listed
 MOST_CAUTIONS = 2  # on the first page, beside every serious warning
 VERDICTS = {"ok": "The automatic checks found no fault", "caution": "Read with caution"}
-LIMITS = (
-    "Streamlines estimate where fibres run, and the true bundle can be wider than it is drawn. "
-    "Research software, not a medical device."
-)
-
-
-@dataclass(frozen=True)
-class Entry:
-    """A row of the first page. Its `details` and `doubts` stand under it."""
-
-    name: str
-    colour: str
-    function: str
-    serves: str
-    cells: list[str]
-    details: str
-    doubts: str
-
-
-@dataclass(frozen=True)
-class Answer:
-    """The words of the first page, from top to bottom."""
-
-    title: str
-    status: str
-    verdict: str
-    warnings: list[tuple[str, bool]]  # each text, and whether it is serious
-    more: str  # of the warnings that are left to a later page
-    lead: str
-    headings: list[str]  # of each entry's cells
-    entries: list[Entry]
-    rest: str  # of the tracts that have no entry, and of the oedema
-    key: str
-    limits: str = LIMITS
 
 
 def answer(search: Search) -> Answer:

@@ -6,7 +6,7 @@ import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import resources
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 import numpy as np
@@ -16,12 +16,13 @@ from PIL import Image
 
 from dipy_xst._extras import package_file
 
-if TYPE_CHECKING:
-    from dipy_xst.report.answer import Answer
-
 # Not a public path of nilearn: its version is bounded, and a test opens the viewer.
 NIIVUE = "_assets/js/niivue.umd.js"
 JPEG_QUALITY = 88
+LIMITS = (
+    "Streamlines estimate where fibres run, and the true bundle can be wider than it is drawn. "
+    "Research software, not a medical device."
+)
 
 Pairs = Sequence[tuple[str, str]]
 
@@ -67,11 +68,41 @@ class Chapter:
 
 
 @dataclass(frozen=True)
+class Entry:
+    """A row of the first page. Its `details` and `doubts` stand under it."""
+
+    name: str
+    colour: str
+    function: str
+    serves: str
+    cells: list[str]
+    details: str
+    doubts: str
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The words of the first page, from top to bottom."""
+
+    title: str
+    status: str
+    verdict: str
+    warnings: list[tuple[str, bool]]  # each text, and whether it is serious
+    more: str  # of the warnings that are left to a later page
+    lead: str
+    headings: list[str]  # of each entry's cells
+    entries: list[Entry]
+    rest: str  # of the tracts that have no entry, and of the oedema
+    key: str
+    limits: str = LIMITS
+
+
+@dataclass(frozen=True)
 class Page:
     """The content of a report, from top to bottom."""
 
     scan: str
-    answer: "Answer"
+    answer: Answer
     overview: Picture
     nearest: Sequence[Picture]
     warnings: Sequence[tuple[str, bool]]  # each text, and whether it is serious

@@ -9,6 +9,7 @@ from dipy_xst.bundles import Bundle
 from dipy_xst.bundles.extraction.course import Course
 from dipy_xst.bundles.extraction.weighing import in_tissue, weigh
 from dipy_xst.bundles.review.grades import grade_of, support
+from dipy_xst.bundles.rows import PartMeasures
 from dipy_xst.core import Grid, Region, Sphere, Volume
 from dipy_xst.reconst.deconvolution import AXES, FibreWeights
 
@@ -93,7 +94,8 @@ def test_support_is_not_bought_with_more_seeds():
     [(0.9, 0.6, "good"), (0.9, 0.3, "fair"), (0.75, 0.6, "fair"), (0.9, 0.2, "poor")],
 )
 def test_the_grade_is_the_lower_of_the_two(repeats, supported, grade):
-    assert grade_of({"streamlines": 500, "repeatability": repeats, "support": supported}) == grade
+    row = {"streamlines": 500, "repeatability": repeats, "support": supported}
+    assert grade_of(PartMeasures.of(row)) == grade
 
 
 def test_a_streamline_ends_at_fluid_and_is_lost_if_it_needed_to_cross():

@@ -16,13 +16,14 @@ from nibabel.streamlines import Tractogram
 from PIL import Image
 from scipy.spatial.transform import Rotation
 
-from dipy_xst import io
+from dipy_xst import Case, io
 from dipy_xst.bundles import Key, load_bundle
 from dipy_xst.case.result import save_summary
 from dipy_xst.pipelines.bundles import BundleResult
 from dipy_xst.pipelines.export import run_export
-from dipy_xst.report.answer import Answer, Entry
+from dipy_xst.report.page import Answer, Entry
 from dipy_xst.workflows.export import ExportFlow
+from dipy_xst.workflows.select import SelectFlow
 
 SHAPE, LPS = (30, 34, 24), np.diag([-1.0, -1, 1, 1])
 AXES = {
@@ -104,6 +105,29 @@ def assert_at(mask, affine, lps, voxels):
 def case(dicom, tmp_path):
     reference = dicom.t1(tmp_path / "t1", lps=geometry("axial"), shape=SHAPE)
     return reference, write_run(tmp_path / "run", reference, geometry("axial"))
+
+
+@pytest.mark.parametrize("how", ["selected", "split", "copied", "in the T1's space"])
+def test_a_tract_keeps_its_space_on_its_way_to_the_export(case, tmp_path, how):
+    (reference, run), more = case, {}
+    io.save_volume(
+        run / "maps/fa.nii.gz", np.zeros((40, 40, 40)), from_matvec(4 * np.eye(3), [-80] * 3)
+    )
+    file = tmp_path / "chosen/selected.trx"
+    chosen = ["--split", "all=sphere:0,0,0,200@scan", "--out_dir", str(file.parent)]
+    assert SelectFlow.main([str(run / "cst_left.trx"), *chosen]) == 0
+    if how == "split":
+        file = file.with_name("selected_all.trx")
+    elif how != "selected":
+        file, space = tmp_path / "mine.tck", "scan" if how == "copied" else "t1"
+        Case.open(run).tract("cst", "left").save(file, space)
+        more = {"run": f"{run}@{space}"}
+    run_export(file, reference, tmp_path / "out", **more)
+    (stored,) = (tmp_path / "out/tractography").iterdir()
+    tracks = pydicom.dcmread(stored).TrackSetSequence[0].TrackSequence
+    for track, line in zip(tracks, marker(geometry("axial")), strict=True):
+        points = np.frombuffer(track.PointCoordinatesData, "<f4").reshape(-1, 3)
+        np.testing.assert_allclose(points[[0, -1]], apply_affine(LPS, line[[0, -1]]), atol=0.01)
 
 
 def test_a_tract_carries_the_reports_margin(case, tmp_path):

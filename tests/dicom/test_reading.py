@@ -1,10 +1,13 @@
 """A study as a scanner or a PACS leaves it."""
 
 import logging
+import re
 import shutil
 import subprocess
 import sys
+import warnings
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pydicom
@@ -15,6 +18,7 @@ from dipy_xst.bundles import BundleOptions
 from dipy_xst.core import limits
 from dipy_xst.io.dicom.privacy import Patient
 from dipy_xst.prepare.files import as_files
+from dipy_xst.prepare.inputs import read_inputs
 from dipy_xst.reconst import SingleTensorModel
 from dipy_xst.workflows.check import CheckFlow
 from dipy_xst.workflows.fit import FitFlow
@@ -151,12 +155,49 @@ def test_a_run_leaves_the_patient_out_of_its_other_paths_unless_asked(dicom, tmp
     io.save_volume(lesion, np.ones(scan.grid.shape), scan.affine)
     caplog.set_level(logging.INFO)
     with as_files(study, BundleOptions(lesion=lesion), lesion.parent) as files:
-        inputs = files.read([])
+        inputs = read_inputs(files)
         logging.getLogger("dipy_xst.io.scan").info("Wrote %s.", lesion.parent / "report.html")
-        said = [files.shown, inputs.lesions[0].region.source, inputs.scan.sources, caplog.text]
+        said = [
+            files.shown,
+            inputs.lesion.outlines[0].region.source,
+            inputs.scan.sources,
+            caplog.text,
+        ]
     assert dicom.is_anonymous(str(said))
     with as_files(study, BundleOptions(show_patient=True)) as files:
-        assert "Zébulon, MRN-40417, born 1961-02-03" in files.read([]).scan.sources["dwi"]
+        assert "Zébulon, MRN-40417, born 1961-02-03" in read_inputs(files).scan.sources["dwi"]
+
+
+@pytest.mark.parametrize(
+    ("path", "shown"),
+    [
+        ("can/scans/t1.nii@scan", "[patient]/scans/t1.nii@scan"),
+        ("/data/CanYilmaz_2/canyilmaz", "/data/[patient]_2/[patient]"),
+        ("ycan/preopCan/CAN01", "[patient]/preop[patient]/[patient]01"),
+    ],
+)
+def test_a_short_name_leaves_a_path_but_not_an_ordinary_word(path, shown):
+    assert Patient("Yilmaz^Can", "", "").removed_from(path) == shown
+
+
+def test_a_name_that_is_a_word_changes_no_option_and_no_sentence(dicom, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    dicom.dwi(tmp_path / "can", PatientName="Yilmaz^Can")
+    options = BundleOptions(lesion="sphere:0,0,0,9@scan", drawn_on="scan")
+    with as_files("can", options, Path("can/out")) as files:
+        assert read_inputs(files).lesion.outlines[0].stated == "scan"
+        assert files.shown == options
+        assert files.disguise("A scan can be read.") == "A scan can be read."
+        for text in ("Wrote can/out/report.html.", "can: is empty", "cannot write in can (full)"):
+            assert files.disguise(text) == re.sub(r"\bcan\b", "[patient]", text)
+
+
+def test_reading_dicom_silences_no_other_warning(dicom, tmp_path):
+    with (
+        pytest.warns(UserWarning, match="mine"),
+        as_files(dicom.dwi(tmp_path / "a"), BundleOptions()),
+    ):
+        warnings.warn("mine", stacklevel=1)
 
 
 def test_a_zip_writes_only_in_its_scratch_folder_and_up_to_a_limit(dicom, tmp_path, monkeypatch):

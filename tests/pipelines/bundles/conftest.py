@@ -96,6 +96,7 @@ def head(tmp_path_factory, tissues):
         folder=folder,
         to_scan=lambda mni: apply_affine(HEAD, mni),
         to_mni=lambda world: apply_affine(np.linalg.inv(HEAD), world),
+        to_t1=lambda world: apply_affine(T1_SESSION, world),
         lesion_centre=LESION_CENTRE,
         lesion_radius=LESION_RADIUS,
         centre_lines=centre_lines(),
@@ -104,23 +105,48 @@ def head(tmp_path_factory, tissues):
 
 @pytest.fixture(scope="session")
 def finished(head, tmp_path_factory):
-    """A run of the command: its `folder`, its `arguments`, and the `search` that it wrote."""
-    from dipy_xst.pipelines.bundles import run
+    """A run of the command: its `folder`, its `arguments`, and the `state` and `search` saved."""
+    from dipy_xst.case import case
     from dipy_xst.workflows.cst import CstFlow
 
-    folder, searches, find = tmp_path_factory.mktemp("cst"), [], run.find_bundles
+    folder, states, save = tmp_path_factory.mktemp("cst"), [], case.save_case
 
-    def remember(*arguments, **keywords):
-        searches.append(find(*arguments, **keywords))
-        return searches[0]
+    def remember(state, *arguments):
+        states.append(state)
+        return save(state, *arguments)
 
     arguments = [head.dwi, "--t1", head.folder / "t1.nii", "--lesion", head.folder / "lesion.nii"]
     arguments = [*map(str, arguments), "--seeds_per_voxel", "12"]
     more = ["--bootstrap", "1", "--region", f"hand_left={head.folder}/fmri.nii:above=3.1"]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(run, "find_bundles", remember)
+        patch.setattr(case, "save_case", remember)
         assert CstFlow.main([*arguments, *more, "--out_dir", str(folder)]) == 0
-    return types.SimpleNamespace(folder=folder, arguments=arguments, search=searches[0])
+    (state,) = states
+    return types.SimpleNamespace(
+        folder=folder, arguments=arguments, state=state, search=state.search
+    )
+
+
+@pytest.fixture
+def case(finished):
+    """That run in memory, to be edited."""
+    from dipy_xst import Case
+
+    return Case(finished.state)
+
+
+@pytest.fixture
+def tracked(monkeypatch):
+    """The list of the tracts that are tracked, and not taken from before."""
+    from dipy_xst.bundles import find
+
+    seen, track = [], find.track_bundle
+    monkeypatch.setattr(
+        find,
+        "track_bundle",
+        lambda b, side, *a: seen.append(f"{b.name}_{side}") or track(b, side, *a),
+    )
+    return seen
 
 
 @pytest.fixture
@@ -134,14 +160,14 @@ def search(finished):
 @pytest.fixture
 def stages(finished, monkeypatch):
     """The slow stages give the shared run's results at once. The list names those that ran."""
-    from dipy_xst.pipelines.bundles import prepare
+    from dipy_xst.prepare import stages
 
     prepared, ran = finished.search.prepared, []
     results = {
-        "find_corrections": prepare.without_t1(prepared.corrections),
+        "find_corrections": prepared.own_corrections,
         "_with_t1": (prepared.corrections, prepared.t1_to_scan),
         "register_template": prepared.template,
     }
     for name, result in results.items():
-        monkeypatch.setattr(prepare, name, lambda *_, n=name, r=result, **__: ran.append(n) or r)
+        monkeypatch.setattr(stages, name, lambda *_, n=name, r=result, **__: ran.append(n) or r)
     return ran

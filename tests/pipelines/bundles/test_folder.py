@@ -1,15 +1,17 @@
 """The output folder, with the slow stages replaced by the shared run's."""
 
-import dataclasses
 import json
 import shutil
+from dataclasses import replace
 
 import pytest
 
-from dipy_xst.bundles import Drawings
-from dipy_xst.pipelines.bundles import BundleResult, run
+from dipy_xst import Case
+from dipy_xst.case import outputs
+from dipy_xst.case.history import History, Step
+from dipy_xst.pipelines.bundles import BundleResult
 from dipy_xst.pipelines.cst import CstOptions, run_cst
-from dipy_xst.prepare.prepared import PreparedScan
+from dipy_xst.prepare import Drawings, PreparedScan
 from dipy_xst.report import document
 
 
@@ -20,20 +22,21 @@ def contents(folder):
 @pytest.fixture
 def earlier(finished, tmp_path, monkeypatch):
     """A folder with a finished run, in which another run has no T1 or lesion."""
-    search = dataclasses.replace(finished.search, drawings=Drawings())
 
-    def find(*_, drawings, options, known):
-        return dataclasses.replace(search, options=options)
+    def of_files(files, *_):
+        history = History([Step(None, Drawings())])
+        state = replace(finished.state, first_options=files.shown, history=history)
+        vars(state)["finder"] = finished.state.finder
+        vars(state)["search"] = replace(finished.search, drawings=Drawings(), options=files.shown)
+        return Case(state)
 
     def write_report(path, _, overview, **__):
         path.write_text("new")
         overview.write_text("new")
+        return {}
 
-    monkeypatch.setattr(run.Files, "read", lambda *_: None)
-    monkeypatch.setattr(run, "prepare", lambda *_: (None, None))
-    monkeypatch.setattr(run, "earlier_scan", lambda *_: None)
-    monkeypatch.setattr(run, "earlier_tracts", lambda *_: [])
-    monkeypatch.setattr(run, "find_bundles", find)
+    monkeypatch.setattr(Case, "of_files", of_files)
+    monkeypatch.setattr(Case, "find", lambda case: case)
     monkeypatch.setattr(PreparedScan, "save", lambda _, path: path.write_text("new"))
     monkeypatch.setattr(document, "write_report", write_report)
     return shutil.copytree(finished.folder, tmp_path / "out")
@@ -84,6 +87,22 @@ def test_an_interrupt_during_the_exchange_is_undone(earlier, monkeypatch, fatal_
     with pytest.raises(KeyboardInterrupt):
         run_cst("dwi.nii", earlier, force=True)
     assert contents(earlier) == before
+
+
+def test_of_two_runs_into_one_new_folder_the_later_is_refused(earlier, tmp_path, monkeypatch):
+    out, save, seen = tmp_path / "new", outputs.save_summary, {}
+
+    def overtaken(*arguments):
+        monkeypatch.setattr(outputs, "save_summary", save)
+        run_cst("dwi.nii", out, options=CstOptions(radiological=True))
+        seen.update(contents(out))
+        save(*arguments)
+
+    monkeypatch.setattr(outputs, "save_summary", overtaken)
+    with pytest.raises(ValueError, match="another run has written it"):
+        run_cst("dwi.nii", out, options=CstOptions(nbr_threads=1))
+    assert contents(out) == seen
+    assert json.loads((out / "summary.json").read_text())["options"]["radiological"]
 
 
 def test_an_input_in_the_output_folder_is_never_replaced(earlier):

@@ -13,7 +13,7 @@ from dipy_xst import io
 from dipy_xst.bundles import Drawings, Key
 from dipy_xst.bundles.lesions.effects import joint_effects
 from dipy_xst.bundles.lesions.margins import Ruler
-from dipy_xst.bundles.rows import MARGIN, WALL, WALL_IN_T1
+from dipy_xst.bundles.rows import MARGIN, WALL, WALL_IN_T1, PartMeasures
 from dipy_xst.core import Grid, Region, Sphere, Volume
 from dipy_xst.pipelines.bundles import BundleResult
 from dipy_xst.report.answer import answer
@@ -135,8 +135,8 @@ def test_a_tract_that_was_not_found_has_no_margin_in_the_files_either(head, fini
     ],
 )
 def test_what_befalls_a_part_is_told_of_its_tract(finished, whole, part, words):
-    row = finished.search.rows[RIGHT]
-    assert joint_effects(row | whole, [row, row | part]) == words
+    row, of = finished.search.rows[RIGHT], PartMeasures.of
+    assert joint_effects(of(row | whole), [of(row), of(row | part)]) == words
 
 
 def test_a_healthy_head_has_no_oedema_and_the_page_says_where_an_outline_is_from(finished):

@@ -8,12 +8,17 @@ import numpy as np
 import pytest
 
 from dipy_xst import analysis
-from dipy_xst.bundles import Drawings, extract_bundle, load_bundle, sampling
-from dipy_xst.pipelines.bundles import BundleOptions, BundleResult, prepare, prepare_scan
+from dipy_xst.bundles import Drawings, extract_bundle, find_bundles, load_bundle
+from dipy_xst.bundles.extraction import sampling
+from dipy_xst.core import store
+from dipy_xst.pipelines.bundles import BundleOptions, BundleResult, prepare_scan
 from dipy_xst.prepare.prepared import PreparedScan
+from dipy_xst.prepare.raw import Signal
+from dipy_xst.prepare.stages import offer_earlier
 from dipy_xst.workflows.cst import CstFlow
 
 CST = load_bundle("cst")
+LEFT = ("cst", "left", "whole")
 RIGID, MOTION, TEMPLATE = "_with_t1", "find_corrections", "register_template"
 
 
@@ -31,8 +36,9 @@ def test_a_saved_scan_opens_exactly_and_gives_the_same_streamlines(finished, tmp
     def values(prepared):
         gtab = prepared.scan.gtab
         scan = vars(prepared.scan) | {"gtab": [gtab.bvals, gtab.bvecs, gtab.b0s_mask]}
-        parts = {name: vars(getattr(prepared, name)) for name in ("template", "corrections")}
-        return vars(prepared) | {"scan": scan} | parts
+        names = ("template", "corrections", "own_corrections", "t1_grid")
+        parts = {name: vars(getattr(prepared, name)) for name in names}
+        return vars(prepared) | {"scan": scan, "raw": prepared.raw.checksum} | parts
 
     np.testing.assert_equal(values(opened), values(made))
     options, drawings = BundleOptions(seeds_per_voxel=12), finished.search.drawings
@@ -41,6 +47,33 @@ def test_a_saved_scan_opens_exactly_and_gives_the_same_streamlines(finished, tmp
         again.parts["whole"].streamlines.get_data(),
         finished.search.tracts[1].parts["whole"].streamlines.get_data(),
     )
+
+
+def test_a_scan_that_was_changed_by_hand_is_saved_as_it_now_is(finished, tmp_path):
+    made = finished.search.prepared
+    replace(made, scan=replace(made.scan, data=made.scan.data * 2)).save(tmp_path / "scan.npz")
+    opened = PreparedScan.load(tmp_path / "scan.npz")
+    np.testing.assert_array_equal(opened.scan.data, made.scan.data * 2)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_signal_is_kept_to_the_last_bit_and_a_scanners_takes_half_the_room(seed):
+    rng = np.random.default_rng(seed)
+    data = (rng.integers(0, 4000, (30, 28, 26, 5)) * rng.uniform(0.01, 400)).astype("f4")
+    assert Signal.of(data).values.nbytes == data.nbytes / 2
+    one_off = data.copy()
+    one_off[1, 1, 1, seed % 5] = np.nextafter(data[2, 2, 2, 0], np.float32(np.inf))
+    for values in (data, one_off, rng.random(data.shape, "f4"), 0 * data):
+        np.testing.assert_array_equal(Signal.of(values).data(), values)
+
+
+def test_the_stages_one_by_one_give_the_commands_margins(finished):
+    search = finished.search
+    options = replace(search.options, bootstrap=0)
+    found = find_bundles(search.prepared, [CST], options=options)
+    assert found.measures[LEFT].margin == search.measures[LEFT].margin > (0, 0, 0)
+    with pytest.raises(ValueError, match="was not prepared with this T1"):
+        find_bundles(replace(search.prepared, fingerprints={}), [CST], options=options)
 
 
 def test_a_corrected_region_repeats_no_registration(finished, stages, tmp_path):
@@ -97,7 +130,7 @@ def test_a_file_counts_by_its_content_and_not_its_name(
     flip = [[-1 if changed == "bvec" else 1], [1], [1]]
     np.savetxt(tmp_path / "voxel.bvec", np.loadtxt(f"{stem}.bvec") * flip)
     if changed == "software":
-        monkeypatch.setattr(prepare, "software_versions", lambda *_: {"dipy": "99"})
+        monkeypatch.setattr(store, "software", lambda: ("one constant has changed",))
 
     found = prepare_scan(tmp_path / "voxel.nii", options=replace(options, t1=tmp_path / "t1.nii"))
 
@@ -113,8 +146,8 @@ def test_a_damaged_file_is_refused_if_it_was_named_and_else_ignored(finished, tm
         whole = (finished.folder / path.name).read_bytes()
         path.write_bytes(whole[: len(whole) // 2] if damage == "cut" else b"text")
     with pytest.raises(ValueError, match="prepared.npz: (cannot be read|is not a prepared scan)"):
-        prepare.earlier_scan(tmp_path)
-    assert prepare.earlier_scan(None, tmp_path) is None
+        offer_earlier(store.Store(), tmp_path)
+    assert offer_earlier(store.Store(), None, tmp_path) == tmp_path
 
 
 def test_another_voxel_order_gives_the_same_tracts(head, finished, tmp_path):

@@ -1,36 +1,37 @@
 """Which tracts a second run takes from the first, and that they are the same."""
 
+import contextlib
 import json
+import re
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from dipy_xst import io
-from dipy_xst.bundles import load_bundle, searching
-from dipy_xst.case.saved import earlier_tracts, picture_marks
-from dipy_xst.core import Region, Sphere
-from dipy_xst.report.document import write_report
-from dipy_xst.report.page import marked_pictures
+from dipy_xst.bundles.find import Finder
+from dipy_xst.case.saved import SavedRun
+from dipy_xst.core import Region, Sphere, store
+from dipy_xst.report import document
 from dipy_xst.workflows.cst import CstFlow
 
 BALL = Region((Sphere(np.zeros(3), 5.0),))
 BOTH = ["left", "right"]
 
 
-def reused(finished, folder=None, **changes):
-    given = {n: getattr(finished.search, n) for n in ("bundles", "prepared", "drawings", "options")}
-    return [tract.side for tract in earlier_tracts(folder or finished.folder, **given | changes)]
+def reused(finished, folder=None, bundle=None, **changes):
+    given = {name: getattr(finished.search, name) for name in ("prepared", "drawings", "options")}
+    finder = Finder(**given | changes, store=store.Store())
+    with contextlib.suppress(ValueError):
+        SavedRun(folder or finished.folder).offer(finder.store)
+    return [side for side in BOTH if finder.unedited(bundle or finished.search.bundles[0], side)]
 
 
 def test_a_run_with_one_new_region_tracks_one_side_and_writes_the_other_as_it_was(
-    head, finished, tmp_path, monkeypatch
+    head, finished, tmp_path, tracked
 ):
-    tracked, extract = [], searching.extract_bundle
-    monkeypatch.setattr(
-        searching, "extract_bundle", lambda *a, **k: tracked.append(a[1]) or extract(*a, **k)
-    )
     regions = [f"hand_left={head.folder}/fmri.nii:above=3.1"]
     regions.append(f"face_right={finished.folder}/regions/hand_right.nii.gz")
     more = [word for region in regions for word in ("--region", region)]
@@ -38,7 +39,7 @@ def test_a_run_with_one_new_region_tracks_one_side_and_writes_the_other_as_it_wa
 
     assert CstFlow.main([*finished.arguments, *more]) == 0
 
-    assert tracked == ["right"]
+    assert tracked == ["cst_right"]
     left = ["cst_left.trx", "cst_left_hand.trx", "fringe_left.trx", "maps/probability_left.nii.gz"]
     for name in [*left, "cst_right_face.trx"]:
         same = (tmp_path / name).read_bytes() == (finished.folder / name).read_bytes()
@@ -66,14 +67,25 @@ def test_an_option_that_changes_streamlines_has_them_tracked_again(finished, cha
     assert reused(finished, options=replace(finished.search.options, **change)) == sides
 
 
-def test_so_does_any_other_input(finished):
+def test_so_does_any_other_input_but_an_exclusion(finished):
     drawings, prepared = finished.search.drawings, finished.search.prepared
     (bundle,) = finished.search.bundles
     assert reused(finished, drawings=replace(drawings, regions={})) == ["right"]
-    assert reused(finished, drawings=replace(drawings, exclude=[BALL])) == []
+    assert reused(finished, drawings=replace(drawings, exclude=[BALL])) == BOTH
     assert reused(finished, drawings=replace(drawings, lesion=None)) == []
     assert reused(finished, prepared=replace(prepared, fingerprints={"template": "0"})) == []
-    assert reused(finished, bundles=[replace(bundle, seed_spacing=9.0)]) == []
+    assert reused(finished, bundle=replace(bundle, seed_spacing=9.0)) == []
+
+
+def test_so_does_any_change_to_the_code(finished, monkeypatch, tmp_path):
+    copy = shutil.copytree(Path(store.__file__).parents[1], tmp_path / "dipy_xst")
+    monkeypatch.setattr(store, "__file__", str(copy / "core/store.py"))
+    assert store.source_digest() == store.SOURCES in store.software()
+    limits = copy / "bundles/thresholds.py"
+    limits.write_text(limits.read_text("utf-8").replace("12_000", "12_001"), "utf-8")
+    changed = store.source_digest(), *store.software()[1:]
+    monkeypatch.setattr(store, "software", lambda: changed)
+    assert reused(finished) == []
 
 
 def cleaned(path):
@@ -95,6 +107,7 @@ def emptied(path):
         ("fringe_right.trx", lambda path: path.write_bytes(b"PK"), ["left"]),
         ("summary.json", lambda path: path.write_text('{"format_version": 1}'), []),
         ("summary.json", lambda path: path.write_text("["), []),
+        ("case.npz", lambda path: path.write_bytes(b"PK"), []),
         ("report.html", lambda path: path.unlink(), BOTH),
     ],
 )
@@ -104,25 +117,24 @@ def test_a_tract_whose_file_was_edited_or_lost_is_not_used(finished, tmp_path, n
     assert reused(finished, folder) == sides
 
 
-def test_a_chapters_pictures_are_drawn_again_only_if_what_they_show_has_changed(finished, tmp_path):
-    search, before = finished.search, (finished.folder / "report.html").read_text(encoding="utf-8")
-    marks, earlier = picture_marks(search), marked_pictures(finished.folder / "report.html")
-    assert len(earlier) == 3
-    # A picture that is taken over can be told from one that is drawn by this stand-in.
-    stand_ins = dict.fromkeys(earlier, "data:image/jpeg;base64,OLD")
-    write_report(tmp_path / "again.html", search, marks=marks, earlier=stand_ins)
-    for address in earlier.values():
-        before = before.replace(address, "data:image/jpeg;base64,OLD")
-    assert (tmp_path / "again.html").read_text(encoding="utf-8") == before
+def test_a_chapters_pictures_are_drawn_again_only_if_what_they_show_has_changed(
+    finished, case, tmp_path, monkeypatch
+):
+    earlier = store.Store()
+    SavedRun(finished.folder).offer(earlier)
+    stored = set(SavedRun(finished.folder).file.pictures)
+    assert len(stored) == 3
+    monkeypatch.setattr(document, "_address", lambda _: "newly drawn")
 
-    drawings, options = search.drawings, search.options
-    for change in (
-        {"drawings": replace(drawings, regions={})},
-        {"drawings": replace(drawings, lesion=drawings.lesion.moved(np.diag([-1.0, 1, 1, 1])))},
-        {"options": replace(options, radiological=not options.radiological)},
-        {"options": replace(options, random_seed=1)},
-        {"bundles": [*search.bundles, load_bundle("aslant")]},
-    ):
-        assert picture_marks(replace(search, **change))["cst"] != marks["cst"], change
-    assert picture_marks(replace(search, options=replace(options, nbr_threads=7))) == marks
-    assert marked_pictures(tmp_path / "absent.html") == {}
+    def pictures(search):
+        return set(document.write_report(tmp_path / "report.html", search, store=earlier))
+
+    search, options = finished.search, finished.search.options
+    assert pictures(replace(search, options=replace(options, nbr_threads=7))) == stored
+    chapter = re.findall(
+        'src="(data:image/jpeg[^"]+)"', (tmp_path / "report.html").read_text("utf-8")
+    )
+    assert set(chapter[1:]) == set(SavedRun(finished.folder).file.pictures.values())
+    case.exclude(search.tracts[1].regions["face"], bundle="cst", side="right")
+    for changed in (case.search, replace(search, options=replace(options, radiological=True))):
+        assert not pictures(changed) & stored

@@ -10,11 +10,13 @@ from nibabel.streamlines import Tractogram
 
 from dipy_xst import analysis
 from dipy_xst.bundles import BundleOptions, load_bundle
+from dipy_xst.bundles.edits import read_edits
 from dipy_xst.core import Grid, Volume
 from dipy_xst.pipelines.bundles import run_bundles
+from dipy_xst.prepare import Drawings
+from dipy_xst.prepare.files import as_files
 from dipy_xst.prepare.inputs import read_inputs
 from dipy_xst.prepare.kinship import space_of
-from dipy_xst.prepare.spaces import place_inputs
 
 CST = load_bundle("cst")
 CENTRE = np.array([70.0, 5, 10])
@@ -26,7 +28,13 @@ def place(head, finished):
 
     def read(t1_to_scan=finished.search.prepared.t1_to_scan, **chosen):
         options = BundleOptions(**{"t1": head.folder / "t1.nii", **chosen})
-        return place_inputs(read_inputs(head.dwi, [CST], options), t1_to_scan)[0]
+        with as_files(head.dwi, options) as files:
+            inputs = read_inputs(files)
+        spaces = inputs.spaces.registered(t1_to_scan)
+        drawings = inputs.lesion.placed(spaces, Drawings(findings=inputs.t1_findings))
+        for edit in read_edits(options, [CST], spaces):
+            drawings = edit.applied(drawings, spaces, [CST])
+        return drawings
 
     return read
 
@@ -118,7 +126,7 @@ def test_a_runs_own_regions_pass_back_unchanged(
     head, finished, stages, place, draw, tmp_path, monkeypatch, lesion
 ):
     monkeypatch.setattr(
-        "dipy_xst.report.document.write_report", lambda a, _, b, **__: a.touch() or b.touch()
+        "dipy_xst.report.document.write_report", lambda a, _, b, **__: a.touch() or b.touch() or {}
     )
     spec = "sphere:70,5,10,6@t1" if lesion == "sphere" else f"{draw(lesion)}@t1"
     options = replace(finished.search.options, lesion=spec, bootstrap=0, seeds_per_voxel=1)
@@ -143,18 +151,15 @@ def test_the_report_says_how_far_the_lesion_was_moved(finished):
     )
 
 
-def test_the_margin_to_a_sphere_is_never_above_the_truth(head):
-    inputs = read_inputs(head.dwi, [CST], BundleOptions(lesion="sphere:70,5,10,1"))
+def test_the_margin_to_a_sphere_is_never_above_the_truth(place):
     rng = np.random.default_rng(0)
     for radius in (0.1, 0.7, 2, 3.3, 5, 9):
-        (drawing,) = inputs.lesions
-        ball = drawing.region.pieces[0]
-        ball = replace(ball, centre=CENTRE + rng.uniform(-3, 3, 3), radius=radius)
-        drawing = replace(drawing, region=replace(drawing.region, pieces=(ball,)))
-        lesion = place_inputs(replace(inputs, lesions=[drawing]), np.eye(4))[0].lesion
+        centre = CENTRE + rng.uniform(-3, 3, 3)
+        spec = "sphere:{},{},{},{}".format(*centre, radius)
+        lesion = place(np.eye(4), t1=None, lesion=spec).lesion
         for gap in rng.uniform(0, 4, 5):
             out, along, _ = np.linalg.qr(rng.normal(size=(3, 3)))[0]
-            line = ball.centre + (radius + gap) * out + np.outer([-30, 20], along)
+            line = centre + (radius + gap) * out + np.outer([-30, 20], along)
             lines = Tractogram([line]).streamlines
             assert 0 <= gap - analysis.lesion_distance(lines, *lesion).minimum < 0.6
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from dipy_xst.bundles import load_bundle
 from dipy_xst.pipelines.bundles import BundleResult
 from dipy_xst.pipelines.cohort.derivatives import bids_name
 from dipy_xst.pipelines.cst import CstOptions
@@ -36,7 +37,7 @@ def named(study):
     ],
 )
 def test_the_bids_name_of_a_file(scan, file, expected):
-    assert bids_name(scan, "xst", file) == expected
+    assert bids_name(scan, "xst", file, [load_bundle("cst")]) == expected
 
 
 def test_the_output_is_a_derivative_that_pybids_reads(study):
