@@ -8,7 +8,7 @@ __version__ = "0.6.0"
 # Imported on first use, so that a command's --help does not wait for DIPY.
 _EXPORTS = {
     "case": ("Case", "CaseTract"),
-    "bundles": ("BundleOptions", "Edit", "Margin", "load_bundle"),
+    "bundles": ("Edit", "Margin"),
     "core": ("Grid", "Region", "Volume"),
     "reconst": (
         "DDIFit",

@@ -16,7 +16,20 @@ SHIFT = 1.5  # mm by which a tract's edge moves between scans, however fine thei
 
 
 class Margin(NamedTuple):
-    """In mm: a figure, and the two ends of its range."""
+    """The gap between a bundle and a lesion.
+
+    Attributes
+    ----------
+    figure : float
+        The best estimate, in mm.
+    low, high : float
+        The ends of the range in which the true gap most likely lies. Plan on `low`.
+
+    Examples
+    --------
+    >>> from dipy_xst import Margin
+    >>> figure, low, high = Margin(6.5, 3.1, 9.8)
+    """
 
     figure: float
     low: float

@@ -33,6 +33,12 @@ class Edit:
         As it was given.
     bundle, side, zone : str
         What it belongs to. An exclusion with no side is for both, and with no bundle for all.
+
+    Examples
+    --------
+    >>> from dipy_xst import Edit
+    >>> print(Edit("exclude", "stray.nii.gz@t1", "cst", "left"))
+    exclude (cst left): stray.nii.gz@t1
     """
 
     action: Action

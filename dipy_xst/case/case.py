@@ -18,11 +18,11 @@ from dipy_xst.analysis.margin import Margin
 from dipy_xst.bundles import WHOLE, Bundle, BundleOptions, Key, Search
 from dipy_xst.bundles.definitions.names import BUILT_IN
 from dipy_xst.bundles.definitions.reading import load_bundles
-from dipy_xst.bundles.edits import Action, AddedZone, Edit, GivenEdit, check_new_zone
+from dipy_xst.bundles.edits import Action, Edit, check_new_zone
 from dipy_xst.bundles.lesions.margins import Ruler
 from dipy_xst.bundles.review.grades import is_found
 from dipy_xst.bundles.review.rules import margin_of
-from dipy_xst.bundles.rows import PartMeasures, Row
+from dipy_xst.bundles.rows import PartMeasures
 from dipy_xst.bundles.through import streamlines_through
 from dipy_xst.case.located import CaseTract
 from dipy_xst.case.outputs import save_case
@@ -37,6 +37,7 @@ from dipy_xst.prepare.files import Files, as_files, from_memory
 from dipy_xst.prepare.inputs import LESION, OEDEMA, GivenLesion
 from dipy_xst.prepare.options import as_tuple, split_space
 from dipy_xst.prepare.spaces import GivenRegion
+from dipy_xst.quality.findings import Finding
 
 logger = logging.getLogger(__name__)
 
@@ -51,6 +52,18 @@ class Case:
     ``@scan``; a nibabel image, whose grid tells which of the two it lies on; or a `Region` in the
     scan's space. Bad input raises `ValueError`, and leaves the case as it was. A doubtful result
     does not: read the `status` and the `warnings` of its `result`. Needs the ``cst`` extra.
+
+    Parameters
+    ----------
+    source : object
+        What `prepare` or `open` has made.
+
+    Examples
+    --------
+    >>> from dipy_xst import Case
+    >>> case = Case.prepare("dwi.nii.gz", lesion="tumour.nii.gz").find("cst")  # doctest: +SKIP
+    >>> case.margin("cst", "left", part="hand")  # doctest: +SKIP
+    >>> case.save("tracts")  # doctest: +SKIP
     """
 
     def __init__(self, source: State | SavedRun) -> None:
@@ -108,7 +121,9 @@ class Case:
         return cls(SavedRun(folder))
 
     def __repr__(self) -> str:
-        found = f"{', '.join(self.bundles)}: {self._status}" if self.bundles else "no bundles yet"
+        found = (
+            f"{', '.join(self.bundles)}: {self.result.status}" if self.bundles else "no bundles yet"
+        )
         return f"<Case with {found}{f', {len(self.edits)} edit(s)' * bool(self.edits)}>"
 
     def _repr_html_(self) -> str:
@@ -120,10 +135,7 @@ class Case:
     @property
     def bundles(self) -> dict[str, Bundle]:
         """The definitions of those that have been found, by name."""
-        source = self._source
-        return (
-            source.bundles if isinstance(source, SavedRun) else {b.name: b for b in source.bundles}
-        )
+        return self._source.bundles
 
     @property
     def spaces(self) -> Spaces:
@@ -133,18 +145,12 @@ class Case:
     @property
     def prepared(self) -> PreparedScan:
         """The corrected scan, with its mask, its maps and the template's registration."""
-        source = self._source
-        return source.prepared if isinstance(source, SavedRun) else source.finder.prepared
+        return self._source.prepared
 
     @property
     def result(self) -> BundleResult:
         """The status, the warnings and every measure."""
-        source = self._source
-        return (
-            source.result
-            if isinstance(source, SavedRun)
-            else BundleResult.of(source.search, Path(), [])
-        )
+        return self._source.result
 
     @property
     def search(self) -> Search:
@@ -156,15 +162,13 @@ class Case:
     @property
     def edits(self) -> list[Edit]:
         """Those that hold, in their order."""
-        source = self._source
-        return source.edits if isinstance(source, SavedRun) else source.history.edits
+        return self._source.edits
 
     def find(self, *bundles: BundleLike) -> Self:
         """Find and measure more bundles: built-in ones by name, or TOML files. By default all."""
         with self._working():
-            chosen, state = load_bundles(bundles or self._wanted), self._state
-            every = {bundle.name: bundle for bundle in (*state.definitions, *chosen)}
-            self._become(replace(state, definitions=load_bundles(list(every.values()))))
+            chosen = load_bundles(bundles or self._wanted)
+            self._become(self._state.with_bundles(chosen))
         return self
 
     def margin(
@@ -185,7 +189,7 @@ class Case:
             Its `figure`, `low` and `high` are in mm, and NaN if the tract was not found. A single
             pass gives the gap to its nearest streamline, and no range.
         """
-        key, rows = self._key(bundle, side, part), self._rows
+        key, rows = self._key(bundle, side, part), self._source.rows
         own, whole = (PartMeasures.of(rows[each]) for each in (key, key._replace(part=WHOLE)))
         if to is None:
             if own.gap is None:
@@ -201,21 +205,16 @@ class Case:
 
     def tract(self, bundle: str, side: str, part: str = WHOLE) -> CaseTract:
         """The streamlines of a tract, or of one `part` of it, after any edits."""
-        key, source = self._key(bundle, side, part), self._source
-        if isinstance(source, SavedRun):
-            return CaseTract(key.name, source.lines(key.name), self.spaces)
-        return CaseTract(key.name, source.tract(bundle, side).parts[part], self.spaces)
+        key = self._key(bundle, side, part)
+        return CaseTract(key.name, self._source.part(key), self.spaces)
 
     def region(self, region: RegionLike, *, sets_margin: bool = False) -> Region:
         """A region in the scan's space. One that `sets_margin` is placed just as a lesion is."""
         with self._working():
-            given = self._read(region, "region")
-            placed = self.spaces.place(given, sets_margin=sets_margin)
+            placed = self.spaces.place(self._read(region, "region"), sets_margin=sets_margin)
         for move in placed.moves:
             logger.info("%s %s.", move.source, move)
-        for finding in placed.findings:
-            if finding.text not in placed.region.warnings:  # those have been logged
-                logger.warning("%s", finding.text)
+        _warn([each for each in placed.findings if each.text not in placed.region.warnings])
         return placed.region
 
     def through(self, region: RegionLike) -> dict[str, CaseTract]:
@@ -273,16 +272,7 @@ class Case:
         with self._working():
             outlines = [self._read(each, LESION, kept=True) for each in specs]
             given = GivenLesion(outlines, self._read(oedema, OEDEMA, kept=True) if oedema else None)
-            names, state = [each.text for each in outlines], self._state
-            step = replace(
-                state.history.now,
-                edit=(edit := Edit("set_lesion", ", ".join(names) or "none")),
-                drawings=given.placed(self.spaces, state.history.now.drawings),
-                lesion=names,
-                oedema=given.oedema.text if given.oedema else None,
-            )
-            self._become(replace(state, history=state.history.then(step)))
-        return edit
+            return self._edited(self._state.with_lesion(given))
 
     def undo(self) -> Edit:
         """Take back the last edit, and give it."""
@@ -329,16 +319,6 @@ class Case:
         require("cst", "Working on a case")
         return State.of_run(self._source)
 
-    @property
-    def _rows(self) -> dict[Key, Row]:
-        source = self._source
-        return source.result.rows if isinstance(source, SavedRun) else source.search.rows
-
-    @property
-    def _status(self) -> str:
-        source = self._source
-        return source.result.status if isinstance(source, SavedRun) else source.search.status
-
     @contextlib.contextmanager
     def _working(self) -> Iterator[None]:
         with one_blas_thread(), self._disguise.everywhere():
@@ -380,7 +360,7 @@ class Case:
             self._disguise.hide(spec := split_space(given)[0])
             paths = io.region_files(spec) if kept else []
             self._inputs += [path.absolute() for path in paths]
-            # An opened run no longer knows its patient's name, so any file's name might give it.
+            # An opened run no longer knows its patient, whom any file's name might give away.
             if paths and not self._disguise.patients and PATIENTS in self.prepared.scan.sources:
                 self._disguise.rename(spec, "[file]")
                 for path in paths:
@@ -392,19 +372,16 @@ class Case:
     ) -> Edit:
         with self._working():
             edit = Edit(action, "", bundle, side, zone)
-            given, state = self._read(region, edit.title, kept=True), self._state
-            edit, now = replace(edit, region=given.text), state.history.now
-            drawings = GivenEdit(edit, given).applied(now.drawings, self.spaces, state.bundles)
-            zones = list(now.zones)
-            if action == "add_zone":
-                drawn, template = drawings.regions[bundle, side, zone], self.prepared.template
-                zones.append(AddedZone.like(drawn, self.bundles[bundle], zone, template))
-            step = replace(now, edit=edit, drawings=drawings, zones=zones)
-            self._become(replace(state, history=state.history.then(step)))
-            for finding in drawings.findings:
-                if (
-                    finding not in now.drawings.findings
-                    and finding.text not in given.region.warnings
-                ):
-                    logger.warning("%s", finding.text)
-        return edit
+            given = self._read(region, edit.title, kept=True)
+            return self._edited(self._state.with_edit(replace(edit, region=given.text), given))
+
+    def _edited(self, state: State) -> Edit:
+        before = self._state.history.now.drawings.findings
+        self._become(state)
+        _warn([each for each in state.history.now.drawings.findings if each not in before])
+        return state.edits[-1]
+
+
+def _warn(findings: Sequence[Finding]) -> None:
+    for finding in findings:
+        logger.warning("%s", finding.text)

@@ -25,6 +25,11 @@ class CaseTract:
     tractogram : nibabel Tractogram
         In the scan's RAS mm, with the values along each streamline.
     spaces : Spaces
+
+    Examples
+    --------
+    >>> from dipy_xst import Case
+    >>> Case.open("tracts").tract("cst", "left").save("cst.vtk", space="t1")  # doctest: +SKIP
     """
 
     name: str

@@ -1,23 +1,20 @@
 """Which run a tractogram's file came from, so that it keeps its space through every command."""
 
-import json
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from dipy_xst import io
 from dipy_xst.bundles import Key
 from dipy_xst.case.case import Case
 from dipy_xst.case.names import T1_FOLDER
 from dipy_xst.case.result import SUMMARY
 from dipy_xst.case.saved import SavedRun, is_run
 from dipy_xst.core import Grid, Region, Volume
-from dipy_xst.io.inputs import without_extension
+from dipy_xst.io.inputs import read_record, without_extension
 from dipy_xst.prepare.options import split_space
 
 SPACE = "space"  # in the record beside a tractogram
@@ -75,11 +72,11 @@ def origin_of(file: str | Path, run: str | None = None, grid: Grid | None = None
     file = Path(file)
     inner = f"{T1_FOLDER}/" * (file.absolute().parent.name == T1_FOLDER)
     home = Path(os.path.normpath(file.parent / "..")) if inner else file.parent
-    if is_run(home) and inner + file.name in _stored(home / SUMMARY).get("files", []):
+    if is_run(home) and inner + file.name in read_record(home / SUMMARY).get("files", []):
         saved = SavedRun(home)
         key = next((k for k in saved.result.rows if k.name == without_extension(file)), None)
         return Origin(saved, "t1" if inner else "scan", key.bundle if key else "", key)
-    record = _stored(Path(f"{file}.json")).get(SPACE)
+    record = read_record(Path(f"{file}.json")).get(SPACE)
     record = record if isinstance(record, dict) else {}
     space, bundle = record.get("name", "scan"), str(record.get("bundle", ""))
     if run:
@@ -123,10 +120,3 @@ def _named(file: Path, run: str, recorded: str, bundle: str, grid: Grid | None) 
     if space == "t1":
         saved.spaces.grid(space)
     return Origin(saved, space or "scan", bundle)
-
-
-def _stored(path: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads(io.read_text(path)))
-    except (ValueError, TypeError):
-        return {}

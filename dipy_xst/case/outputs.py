@@ -50,7 +50,7 @@ def save_case(state: State, out_dir: Path, inputs: Iterable[Path], force: bool) 
     """Write every file or none. None of the `inputs` is replaced."""
     from dipy_xst.report.document import write_report  # it needs the extra
 
-    files = check_folder(out_dir, state.bundles, state.options, inputs, force)
+    files = check_folder(out_dir, state.search.bundles, state.options, inputs, force)
     search, result = state.search, BundleResult.of(state.search, out_dir, files)
     logger.info("Writing the tracts and the report.")
     with replacing(out_dir, files, earlier_names(out_dir), force=force) as folder:
@@ -110,7 +110,7 @@ def _reuse_record(state: State) -> dict[str, Any]:
     finder = state.finder
     tracts = {
         label(b.name, side): tract_record(finder.unedited(b, side), finder.tract_key(b, side))
-        for b in state.bundles
+        for b in state.bundles.values()
         for side in b.sides
     }
     return {

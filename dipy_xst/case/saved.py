@@ -19,6 +19,7 @@ from dipy_xst.bundles import WHOLE, Bundle, BundleOptions, Drawings, Key, Tract,
 from dipy_xst.bundles.definitions.names import FRINGE, STOPPED, label
 from dipy_xst.bundles.definitions.reading import recorded_bundle
 from dipy_xst.bundles.edits import Edit, region_keys
+from dipy_xst.bundles.rows import Row
 from dipy_xst.case.history import CASE, CaseFile, History, Step
 from dipy_xst.case.names import ABNORMAL, ALIGNED_T1, FA, LESION, OEDEMA_LABEL
 from dipy_xst.case.result import SUMMARY, BundleResult
@@ -26,7 +27,7 @@ from dipy_xst.core import Grid, Region, Volume
 from dipy_xst.core.segments import as_sequence, packed
 from dipy_xst.core.store import Store, content_digest
 from dipy_xst.io.images import open_image
-from dipy_xst.io.inputs import is_file
+from dipy_xst.io.inputs import is_file, read_record
 from dipy_xst.prepare import PreparedScan, Spaces
 from dipy_xst.prepare.drawings import Lesion
 from dipy_xst.prepare.prepared import PREPARED
@@ -45,7 +46,7 @@ LOST_EXCLUSIONS = (
 
 def is_run(folder: str | Path) -> bool:
     """Whether it is the folder of a finished run."""
-    return is_file(Path(folder, SUMMARY))
+    return {"format_version", "files", "measures"} <= read_record(Path(folder, SUMMARY)).keys()
 
 
 class SavedRun:
@@ -156,6 +157,15 @@ class SavedRun:
     def lines(self, stem: str) -> Tractogram:
         """The streamlines of that name, such as "cst_left_hand"."""
         return io.load_tractogram(self.path(stem))[0]
+
+    @property
+    def rows(self) -> dict[Key, Row]:
+        """The measures of every part."""
+        return self.result.rows
+
+    def part(self, key: Key) -> Tractogram:
+        """The streamlines of one part."""
+        return self.lines(key.name)
 
     def tract(self, name: str, side: str) -> Tract:
         """As its files have it, with the fibres that stop at the lesion."""

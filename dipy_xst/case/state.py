@@ -8,17 +8,23 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
-from dipy_xst.bundles import Bundle, BundleOptions, Search, Tract
+from nibabel.streamlines import Tractogram
+
+from dipy_xst.bundles import Bundle, BundleOptions, Key, Search, Tract
+from dipy_xst.bundles.definitions.reading import load_bundles
 from dipy_xst.bundles.definitions.shapes import template_brain
-from dipy_xst.bundles.edits import read_edits, with_zones
+from dipy_xst.bundles.edits import AddedZone, Edit, GivenEdit, read_edits, with_zones
 from dipy_xst.bundles.find import Finder
+from dipy_xst.bundles.rows import Row
 from dipy_xst.case.history import History, Step
+from dipy_xst.case.result import BundleResult
 from dipy_xst.case.saved import SavedRun
 from dipy_xst.core.store import Store, digest
 from dipy_xst.core.threads import meanwhile, thread_count
 from dipy_xst.prepare import PreparedScan, Spaces
 from dipy_xst.prepare.files import Files
-from dipy_xst.prepare.inputs import read_inputs
+from dipy_xst.prepare.inputs import GivenLesion, read_inputs
+from dipy_xst.prepare.spaces import GivenRegion
 from dipy_xst.prepare.stages import Stages, for_lesion, offer_earlier, offer_stages
 
 logger = logging.getLogger(__name__)
@@ -28,7 +34,10 @@ SOFTWARE = "software_digest"  # in a summary
 
 @dataclass(frozen=True)
 class State:
-    """What was given, as `first_options` and `definitions`; what was changed; and what follows."""
+    """What was given, what has been changed, and all that follows from those.
+
+    It answers the same questions as a `SavedRun`, so a case can rest on either.
+    """
 
     scan: PreparedScan  # its template may be that for another step's lesion
     spaces: Spaces
@@ -79,9 +88,58 @@ class State:
         return replace(self.first_options, lesion=now.lesion, oedema=now.oedema)
 
     @property
-    def bundles(self) -> list[Bundle]:
-        """With the zones that hold now."""
-        return [with_zones(bundle, self.history.now.zones) for bundle in self.definitions]
+    def bundles(self) -> dict[str, Bundle]:
+        """By name, with the zones that hold now."""
+        return {each.name: with_zones(each, self.history.now.zones) for each in self.definitions}
+
+    @property
+    def edits(self) -> list[Edit]:
+        """Those that hold."""
+        return self.history.edits
+
+    @property
+    def prepared(self) -> PreparedScan:
+        """With the template's registration for the lesion that holds now."""
+        return self.finder.prepared
+
+    @property
+    def rows(self) -> dict[Key, Row]:
+        """The measures of every part."""
+        return self.search.rows
+
+    @cached_property
+    def result(self) -> BundleResult:
+        """With no folder and no files."""
+        return BundleResult.of(self.search, Path(), [])
+
+    def part(self, key: Key) -> Tractogram:
+        """The streamlines of one part, after any edits."""
+        return self.tract(key.bundle, key.side).parts[key.part]
+
+    def with_bundles(self, bundles: Sequence[Bundle]) -> Self:
+        """With these too. One takes the place of any that has its name."""
+        every = {bundle.name: bundle for bundle in (*self.definitions, *bundles)}
+        return replace(self, definitions=load_bundles(list(every.values())))
+
+    def with_edit(self, edit: Edit, given: GivenRegion) -> Self:
+        """After an `edit` of one bundle, whose region is `given`."""
+        now, bundle = self.history.now, self.bundles[edit.bundle]
+        drawings = GivenEdit(edit, given).applied(now.drawings, self.spaces, [bundle])
+        zones = list(now.zones)
+        if edit.action == "add_zone":
+            drawn = drawings.regions[edit.bundle, edit.side, edit.zone]
+            zones.append(AddedZone.like(drawn, bundle, edit.zone, self.prepared.template))
+        return self._then(replace(now, edit=edit, drawings=drawings, zones=zones))
+
+    def with_lesion(self, given: GivenLesion) -> Self:
+        """With another lesion, or none."""
+        now, names = self.history.now, [each.text for each in given.outlines]
+        edit, oedema = Edit("set_lesion", ", ".join(names) or "none"), given.oedema
+        drawings = given.placed(self.spaces, now.drawings)
+        return self._then(Step(edit, drawings, now.zones, names, oedema.text if oedema else None))
+
+    def _then(self, step: Step) -> Self:
+        return replace(self, history=self.history.then(step))
 
     @cached_property
     def finder(self) -> Finder:
@@ -99,4 +157,4 @@ class State:
         """Every bundle, measured and reviewed."""
         if not self.definitions:
             raise ValueError("no bundle has been found yet: call find first")
-        return self.finder.search(self.bundles)
+        return self.finder.search(list(self.bundles.values()))

@@ -20,4 +20,4 @@ def group_shells(bvals: np.ndarray) -> list[np.ndarray]:
     while len(order):
         shell, order = np.split(order, [same_shell(bvals[order], bvals[order[0]]).sum()])
         shells.append(shell)
-    return shells
+    return shells or [order]

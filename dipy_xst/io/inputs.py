@@ -4,6 +4,7 @@ import bz2
 import codecs
 import contextlib
 import errno
+import json
 import os
 import re
 from collections.abc import Iterator
@@ -154,3 +155,11 @@ def _encoding(raw: bytes) -> str:
         (1, 1, 1, 0): "utf-32-be",
     }
     return unmarked.get(zeros, "utf-8")
+
+
+def read_record(path: str | Path) -> dict[str, Any]:
+    """A JSON file that may not be there; empty unless it holds an object that can be read."""
+    try:
+        return dict(json.loads(read_text(path)))
+    except (ValueError, TypeError, OSError):
+        return {}

@@ -1,6 +1,5 @@
 """The JSON file beside an image, as BIDS and dcm2niix write it."""
 
-import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dipy_xst.io.inputs import read_text, without_extension
+from dipy_xst.io.inputs import read_record, without_extension
 
 
 @dataclass(frozen=True)
@@ -22,12 +21,7 @@ class PhaseEncoding:
 
 def read_sidecar(image: str | Path) -> dict[str, Any]:
     """The JSON file of the image's own name; empty if there is none that can be read."""
-    try:
-        return dict(
-            json.loads(read_text(Path(image).with_name(f"{without_extension(image)}.json")))
-        )
-    except (ValueError, TypeError, OSError):
-        return {}
+    return read_record(Path(image).with_name(f"{without_extension(image)}.json"))
 
 
 def phase_encoding(image: str | Path) -> PhaseEncoding:

@@ -130,8 +130,6 @@ def load_scene(files: MeasureFiles) -> Scene:
 
 def _lesion(spec: str, grid: io.Grid, origin: Origin | None) -> Volume:
     region = tract_region(spec, grid, origin, sets_margin=True)
-    if origin is None and region.grid not in (None, grid):
-        logger.info("%s is taken to be aligned with the tracts. If it is not, give --run.", spec)
     # A sphere gets the very voxels that the run gave it.
     if origin and origin.space != "scan":
         own = region.moved(origin.to_scan).as_volume(origin.run.spaces.scan)
@@ -178,6 +176,8 @@ def measure_scene(scene: Scene, settings: MeasureSettings) -> Measures:
         for first, second in itertools.combinations(masks, 2)
     ]
     asymmetry = _asymmetry(*(t.figures for t in tracts.values())) if settings.left_right else {}
+    if not scene.origins and any(each.grid != scene.grid for each in scene.lesions.values()):
+        logger.info("Each lesion is taken to be aligned with the tracts. If not, give --run.")
     return Measures(tracts, agreement, asymmetry, midline)
 
 

@@ -166,8 +166,9 @@ class Spaces:
                     f"{source}: its grid does not tell whether it belongs to the scan or to the "
                     f"T1, which lie {shift:.1f} mm apart there. {remedy}"
                 )
-            text = f"The {given.name} {move}. {remedy}"
-            findings.append(Finding(text, sets_margin, region=given.name))
+            findings.append(
+                Finding(f"The {given.name} {move}. {remedy}", sets_margin, region=given.name)
+            )
         return move
 
     def _evidence(self, given: GivenRegion, piece: Piece) -> tuple[Space, str] | None:

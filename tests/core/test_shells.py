@@ -14,5 +14,9 @@ def test_scattered_b_values_fall_into_the_shells_that_were_asked_for(seed):
     assert all(same_shell(bvals[shell].min(), bvals[shell].max()) for shell in shells)
 
 
+def test_with_no_weighted_volume_there_is_one_empty_shell():
+    assert [len(shell) for shell in group_shells(np.zeros(3))] == [0]
+
+
 def test_a_ramp_of_b_values_is_no_single_shell():
     assert len(group_shells(np.arange(500, 3000, 50.0))) > 5

@@ -21,6 +21,7 @@ from dipy_xst.bundles import Bundle, load_bundle
 from dipy_xst.case.result import SUMMARY
 from dipy_xst.core.store import SOURCES
 from dipy_xst.io.bids.study import BidsScan
+from dipy_xst.io.inputs import read_record
 from dipy_xst.pipelines.bundles import BundleResult, run_bundles
 from dipy_xst.pipelines.cohort.derivatives import link_results, run_folder
 from dipy_xst.pipelines.cst import CstOptions
@@ -202,7 +203,7 @@ def changed_libraries(job: Job, record: dict[str, Any] | None = None) -> list[st
     if "outputs" not in record:
         return []
     # Format 1 left the versions to the run's summary.
-    used = record.get("libraries") or _load(job.folder / SUMMARY).get("versions") or {}
+    used = record.get("libraries") or read_record(job.folder / SUMMARY).get("versions") or {}
     return [
         f"{name} {used.get(name, 'unknown')} to {version}"
         for name, version in job.libraries.items()
@@ -232,15 +233,8 @@ def _write(job: Job, **content: Any) -> None:
 
 
 def _read(job: Job) -> dict[str, Any]:
-    record = _load(job.folder / RECORD)
+    record = read_record(job.folder / RECORD)
     return record if record.get("format_version") in (1, FORMAT_VERSION) else {}
-
-
-def _load(path: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads(io.read_text(path)))
-    except (ValueError, OSError, TypeError):
-        return {}
 
 
 def _identity(path: Path) -> dict[str, str]:

@@ -1,13 +1,11 @@
 """What is exported, read from a run's folder or from tractograms, and laid on the reference."""
 
 import itertools
-import json
 import logging
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.colors import to_rgb
@@ -29,7 +27,7 @@ from dipy_xst.case.saved import SavedRun
 from dipy_xst.core import Grid, Region, Volume
 from dipy_xst.io.dicom.objects import Colour, Structure
 from dipy_xst.io.dicom.reference import Reference
-from dipy_xst.io.inputs import without_extension
+from dipy_xst.io.inputs import read_record, without_extension
 from dipy_xst.io.tractograms import VtkSpace
 from dipy_xst.pipelines.export.reference_space import check_patient, to_reference
 from dipy_xst.report import styles
@@ -105,17 +103,10 @@ def read_tractograms(
     return Contents(tracts, [], unreliable, methods.pop() if len(methods) == 1 else "")
 
 
-def _record(path: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads(io.read_text(path)))
-    except (ValueError, TypeError):
-        return {}
-
-
 def _foreign(
     like: Structure, file: Path, reference: Reference, vtk_space: VtkSpace | None
 ) -> list[Structure]:
-    inputs = _record(file.with_name(f"{file.name}.json")).get("inputs")
+    inputs = read_record(file.with_name(f"{file.name}.json")).get("inputs")
     check_patient(inputs if isinstance(inputs, dict) else {}, reference)
     logger.warning(
         "%s is taken to lie on the reference already. Check that, or give its --run.", file

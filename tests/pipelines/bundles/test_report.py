@@ -118,14 +118,16 @@ def test_the_sides_can_be_switched_and_a_map_shown(viewer):
     viewer.select_option("#probability", label="None")
 
 
-def test_a_button_goes_to_each_nearest_point(viewer, finished):
+def test_a_button_goes_to_each_nearest_point(viewer, finished, head):
     viewer.get_by_label("Coronal").check()
     for side in ("right", "left"):
         viewer.get_by_label(f"nearest point: {side} corticospinal").click()
         cursor = np.array(re.findall(r"-?\d+", viewer.locator("#position").text_content()), float)
-        row = finished.search.rows["cst", side, "whole"]
-        gap = np.linalg.norm(cursor - [row[f"nearest_{axis}_mm"] for axis in "xyz"])
-        assert gap == pytest.approx(row["lesion_min_mm"] / 2, abs=1)
+        estimate = finished.search.measures["cst", side, "whole"].estimate
+        half = estimate.margin.figure / 2
+        assert np.linalg.norm(cursor - estimate.edge) == pytest.approx(half, abs=1)
+        outside = np.linalg.norm(cursor - head.to_scan(head.lesion_centre)) - head.lesion_radius
+        assert outside == pytest.approx(half, abs=2)
 
 
 def test_the_populations_zone_is_named_and_can_be_hidden(browser, search, tmp_path):

@@ -108,8 +108,7 @@ def as_format_1(study):
         path.unlink()
     for path in [study.out / "dataset_description.json", *study.out.rglob("job.json")]:
         content = json.loads(path.read_text()) | {"format_version": 1}
-        if content.pop("libraries", None):
-            del content["settings"]["options"]["denoise"]  # as for an option that came later
+        content.pop("libraries", None)
         path.write_text(json.dumps(content))
     return sorted(path.parent for path in study.out.rglob("job.json"))
 
@@ -141,6 +140,14 @@ def test_a_result_of_the_first_format_knows_its_libraries_from_its_summary(study
     study.run()
     as_format_1(study)
     monkeypatch.setattr("dipy.__version__", "9.0")
+    assert study.run() == ["sub-1"]
+
+
+def test_a_result_that_other_code_made_is_made_again(study, monkeypatch):
+    study.add("sub-1")
+    study.run()
+    assert study.run() == []
+    monkeypatch.setattr("dipy_xst.pipelines.cohort.jobs.SOURCES", "one constant has changed")
     assert study.run() == ["sub-1"]
 
 
