@@ -4,6 +4,7 @@ Run it on an idle machine. A time is the median of a few runs, and the commands 
 """
 
 import shutil
+import time
 
 import ifod2
 import numpy as np
@@ -12,7 +13,8 @@ from rescans import write_copy
 from scipy.ndimage import binary_dilation
 from timing import command, compared, print_measures, timed, write_large_brain
 
-from dipy_xst import io
+from dipy_xst import Case, io
+from dipy_xst.core import Region, Sphere
 
 ROUNDS = 7  # with three, a busy spell of the machine can move a ratio by a third
 PEER_SEEDS = 30_000  # in each capsule
@@ -59,6 +61,26 @@ def brain(scratch):
     yield compared("The same: peak memory", large[1], peak, "MB")
 
 
+def edits(scratch):
+    case = Case.prepare(DATA / "rescan_prisma/ortho/dwi.nii.gz")
+    (centre,) = case.prepared.template.to_scan(np.array([[-38.0, -40, 40]]))
+    case.set_lesion(Region((Sphere(centre, 12),)))
+    first, seconds = timed(case.find, 1)[0], {}
+    for name in case.bundles:
+        for radius in np.linspace(3, 8, ROUNDS):
+            place = Region(
+                (Sphere(case.search.measures[name, "left", "whole"].estimate.edge, radius),)
+            )
+            started = time.perf_counter()
+            case.exclude(place, bundle=name, side="left")
+            case.margin(name, "left")
+            seconds.setdefault(name, []).append(time.perf_counter() - started)
+            case.undo()
+    slowest = max(map(np.median, seconds.values()))
+    title = "An exclusion with its new margin, in the slowest bundle, against finding all five"
+    yield compared(title, slowest, first, "s")
+
+
 def start(scratch):
     ours, theirs = (
         np.median([command(name, "--help")[0] for _ in range(ROUNDS)])
@@ -68,4 +90,4 @@ def start(scratch):
 
 
 if __name__ == "__main__":
-    print_measures(__doc__, prisma, brain, start)
+    print_measures(__doc__, prisma, brain, edits, start)

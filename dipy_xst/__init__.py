@@ -3,6 +3,8 @@
 import importlib
 from typing import Any
 
+from dipy_xst import _released  # noqa: F401  (modules that have moved can then be imported)
+
 __version__ = "0.6.0"
 
 # Imported on first use, so that a command's --help does not wait for DIPY.

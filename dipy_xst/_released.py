@@ -1,7 +1,7 @@
-"""What earlier releases had, in terms of what is here now. New code uses none of it.
+"""What earlier releases had, in terms of what is here now.
 
-It holds names and modules that have moved, keys that are still written beside their successors,
-and the migration of stored files.
+It holds names and modules that have moved, which new code does not use; names and keys that are
+still written as they first were; and the migration of stored files. It imports nothing slow.
 """
 
 import importlib
@@ -10,8 +10,6 @@ import importlib.machinery
 import sys
 from types import ModuleType
 from typing import Any
-
-import numpy as np
 
 FIRST_BUNDLE = "cst"
 MOVED = {
@@ -23,7 +21,9 @@ MOVED = {
         "Tract": "dipy_xst.bundles:Tract",
         "extract_bundle": "dipy_xst.bundles:extract_bundle",
     },
-    "dipy_xst.io.bids": {"BidsScan": "dipy_xst.io.bids.study:BidsScan"},
+    "dipy_xst.io.bids": {
+        name: f"dipy_xst.io.bids.study:{name}" for name in ("BidsScan", "find_scans")
+    },
     "dipy_xst.pipelines.cst": {"CstResult": "dipy_xst.pipelines.bundles:BundleResult"},
     "dipy_xst.io": {
         "TableCheck": "dipy_xst.quality:TableCheck",
@@ -148,7 +148,11 @@ def summary_from_version_1(summary: dict[str, Any]) -> dict[str, Any]:
 def record_from_version_1(summary: dict[str, Any]) -> dict[str, Any]:
     """How a run of that format was made. It was a single pass, and did not record a T1's move."""
     options = summary["options"] | {"single_pass": True}
-    move = None if options["t1"] and options["register_t1"] else np.eye(4).tolist()
+    move = (
+        None
+        if options["t1"] and options["register_t1"]
+        else [[float(i == j) for i in range(4)] for j in range(4)]
+    )
     registration = summary["registration"] | {"t1_to_scan": move}
     return summary | {"options": options, "bundles": [FIRST_BUNDLE], "registration": registration}
 

@@ -4,6 +4,8 @@ import ast
 import importlib
 import json
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +27,10 @@ def test_every_old_name_and_module_leads_somewhere():
     assert importlib.import_module("dipy_xst.pipelines.cst").CstResult is BundleResult
     with pytest.raises(AttributeError, match="dipy_xst.io"):
         _ = importlib.import_module("dipy_xst.io").never_was
+
+
+def test_an_old_module_can_be_the_first_import():
+    subprocess.run([sys.executable, "-c", "import dipy_xst.tracking.threads"], check=True)
 
 
 def test_a_pickle_that_names_an_old_module_opens():

@@ -59,11 +59,16 @@ class Finder:
         self._scan = digest(prepared.fingerprints, t1)
         outlines = [each and Region.of(each).masks for each in (drawings.lesion, drawings.oedema)]
         self._shared = digest(self._scan, outlines, options.deciding)
+        self._keys: dict[tuple[str, str], tuple[Bundle | None, str]] = {}
 
     def tract_key(self, bundle: Bundle, side: str) -> str:
         """The digest of all that a tract is tracked from. No exclusion has a part in that."""
-        own = {name: each.masks for name, each in self.drawings.regions_of(bundle, side).items()}
-        return digest(self._shared, bundle, side, own)
+        known, key = self._keys.get((bundle.name, side), (None, ""))
+        if known != bundle:
+            own = {name: r.masks for name, r in self.drawings.regions_of(bundle, side).items()}
+            key = digest(self._shared, bundle, side, own)
+            self._keys[bundle.name, side] = bundle, key
+        return key
 
     @cached_property
     def tools(self) -> tuple[list[Tracker], Evidence]:

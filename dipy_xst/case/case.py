@@ -351,7 +351,7 @@ class Case:
     def _read(self, region: RegionLike, name: str, *, kept: bool = False) -> GivenRegion:
         """One that is `kept` goes into the record, and its file must not be saved over."""
         if isinstance(region, Region):
-            named = replace(region, source=region.source or name)
+            named = replace(region, source=region.source or "region in memory")
             return GivenRegion(
                 name, named, "scan", labels=[{} for _ in region.pieces], is_placed=True
             )

@@ -27,7 +27,9 @@ def named(specs: Sequence[str]) -> dict[str, str]:
     names: dict[str, str] = {}
     for spec in map(str, [specs] if isinstance(specs, str | Path) else specs):
         match = None if is_file(spec) else NAMED.fullmatch(spec)
-        stem = re.sub(r"[^\w-]+", "_", FILE_ENDING.sub("", Path(spec).name))[:60].strip("_")
+        stem = re.sub(r"[^\w-]+", "_", FILE_ENDING.sub("", Path(split_space(spec)[0]).name))[
+            :60
+        ].strip("_")
         name = stem = match["name"] if match else stem or "unnamed"
         number = 1
         while name.casefold() in map(str.casefold, names):
