@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from nibabel.affines import apply_affine, voxel_sizes
-from scipy.spatial import KDTree
 
 from dipy_xst.analysis.density import density_map
 from dipy_xst.analysis.selection import passes_through
 from dipy_xst.core import Volume, VolumeLike
+from dipy_xst.core.point_search import PointSearch
 from dipy_xst.core.segments import Segments, Streamlines, segment_batches
 from dipy_xst.core.visits import as_volume
 
@@ -50,9 +50,9 @@ class Wall:
         self.lesion = lesion.cropped()
         points, self._coverage = surface_points(*self.lesion, spacing=NEARNESS_SPACING_MM)
         self.points = np.unique(points.round(3), axis=0)
-        self._tree = KDTree(self.points)
+        self._tree = PointSearch(self.points)
         _, kept = np.unique(np.floor(self.points / ROUGH_CELL_MM), axis=0, return_index=True)
-        self._rough = KDTree(self.points[kept])
+        self._rough = PointSearch(self.points[kept])
 
     def nearest(
         self, points: np.ndarray, added: np.ndarray | float = 0.0
@@ -149,7 +149,7 @@ def _gaps(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The distances up to `rank` of streamlines that all lie outside, and the least one's ends."""
     samples, coverage = surface_points(lesion, affine)
-    surface = KDTree(samples, leafsize=64, balanced_tree=False)
+    surface = PointSearch(samples)
     points, owner = _candidates(streamlines, surface, rank)
     gaps, nearest = surface.query(points)
     sampled = np.sort(_least_by(owner, gaps, len(streamlines)))[: rank + 1]
@@ -164,8 +164,8 @@ def _gaps(
 def near_lesion(points: np.ndarray, lesion: Volume, reach: float) -> np.ndarray:
     """Whether each of the world `points` is in a lesion, or within `reach` mm of its surface."""
     samples, coverage = surface_points(*lesion.cropped(), spacing=NEARNESS_SPACING_MM)
-    gaps, _ = KDTree(samples).query(points, distance_upper_bound=np.hypot(reach, coverage))
-    return np.isfinite(gaps) | lesion.nearest(points)
+    gaps, _ = PointSearch(samples).query(points)
+    return (gaps < np.hypot(reach, coverage)) | lesion.nearest(points)
 
 
 def surface_points(
@@ -188,7 +188,7 @@ def surface_points(
 
 
 def _candidates(
-    streamlines: Streamlines, surface: KDTree, rank: int
+    streamlines: Streamlines, surface: PointSearch, rank: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Close-set points, with their owners, on all that can decide the distances up to `rank`."""
     coarsest, *finer = SEARCH_CELLS_MM
@@ -201,7 +201,9 @@ def _candidates(
     return np.concatenate([segments.start, segments.stop]), np.tile(segments.owner, 2)
 
 
-def _prune(segments: Segments, surface: KDTree, cell: float, count: int, rank: int) -> Segments:
+def _prune(
+    segments: Segments, surface: PointSearch, cell: float, count: int, rank: int
+) -> Segments:
     """Drop segments that are surely farther than their streamline's best, or than `rank`'s."""
     segments = segments.subdivided(cell)
     middle = (segments.start + segments.stop) / 2

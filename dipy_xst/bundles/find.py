@@ -15,7 +15,7 @@ from dipy_xst.bundles.extraction.extract import track_bundle
 from dipy_xst.bundles.extraction.filters import filtered
 from dipy_xst.bundles.extraction.sampling import make_trackers
 from dipy_xst.bundles.extraction.tract import Tract
-from dipy_xst.bundles.lesions.effects import with_effects, with_stopped
+from dipy_xst.bundles.lesions.effects import beneath_wall, with_effects, with_stopped
 from dipy_xst.bundles.lesions.margins import Ruler
 from dipy_xst.bundles.measures import Profiles, depth_map, measure_parts, profile_parts
 from dipy_xst.bundles.options import BundleOptions
@@ -157,11 +157,11 @@ class Finder:
         def as_tracked() -> Measured:
             tracker = self.tools[0][0].with_threads(1)
             tract = with_stopped(self.unedited(bundle, side), twin, drawings, prepared, tracker)
-            return self._measured(with_effects(tract, twin, drawings, prepared))
+            return self._measured(tract, twin)
 
         def as_edited() -> Measured:
             tract = filtered(before.tract, drawings.filters_of(bundle, side), prepared.grid)
-            after = self._measured(with_effects(tract, twin, drawings, prepared), before.placements)
+            after = self._measured(tract, twin, before.placements, self.threads)
             whole = PartMeasures.of(before.rows[tract.key()])
             removed = (whole.streamlines - len(tract.parts[WHOLE])) / max(whole.streamlines, 1)
             after.rows[tract.key()] |= Editing(removed, whole.margin.figure)._asdict()
@@ -170,17 +170,26 @@ class Finder:
         before = self.store.made(self._measured_key(bundle, side, edited=False), as_tracked)
         return self.store.made(self._measured_key(bundle, side), as_edited)
 
-    def _measured(self, tract: Tract, placements: Sequence[Placement] = ()) -> Measured:
+    def _measured(
+        self,
+        tract: Tract,
+        twin: Tract | None,
+        placements: Sequence[Placement] = (),
+        threads: int = 1,
+    ) -> Measured:
         prepared, drawings, lesion = self.prepared, self.drawings, self.drawings.lesion
         ruler = lesion and self._once("ruler", partial(Ruler.to, lesion, prepared, drawings))
         wall, depth = (
             ruler.wall if ruler else None,
             self._once("depth", partial(depth_map, prepared)),
         )
+        if ruler and (core := drawings.core or lesion):
+            inside = self._once("inside", partial(beneath_wall, core))
+            tract = with_effects(tract, twin, inside, ruler.oedema, prepared.template)
         placements = [replace(each, tract=tract) for each in placements]
         placements = placements or check_placements(tract, prepared, wall)
         in_view = {"in_view": least_in_view(placements, prepared.template)}
-        rows = measure_parts(tract, prepared, wall.lesion if wall else None)
+        rows = measure_parts(tract, prepared, wall.lesion if wall else None, threads)
         rows = {key: row | in_view for key, row in rows.items()}
         for key, margin in ruler.margins(tract, rows).items() if ruler else ():
             rows[key] |= margin

@@ -15,6 +15,7 @@ from dipy_xst.bundles.rows import Row
 from dipy_xst.bundles.thresholds import STOPPING
 from dipy_xst.core import Volume
 from dipy_xst.core.segments import as_sequence, expand
+from dipy_xst.core.threads import ordered_map
 from dipy_xst.prepare.prepared import PreparedScan
 
 Profiles = dict[str, analysis.Profile]  # by map
@@ -22,12 +23,15 @@ Profiles = dict[str, analysis.Profile]  # by map
 RIM = 5.0  # mm below the mask's surface, where fluid and motion make FA meaningless
 
 
-def measure_parts(tract: Tract, prepared: PreparedScan, lesion: Volume | None) -> dict[Key, Row]:
+def measure_parts(
+    tract: Tract, prepared: PreparedScan, lesion: Volume | None, threads: int = 1
+) -> dict[Key, Row]:
     """A row of numbers for each part."""
     normal, midline = prepared.template.midplane
     zones = {name: tract.regions[part.region] for name, part in tract.bundle.parts.items()}
-    rows = {}
-    for part, tractogram in tract.parts.items():
+
+    def measured(part: str) -> Row:
+        tractogram = tract.parts[part]
         lines = tractogram.streamlines
         row = analysis.measure_tract(
             lines,
@@ -54,8 +58,10 @@ def measure_parts(tract: Tract, prepared: PreparedScan, lesion: Volume | None) -
             row["stopped_at_lesion"] = int(near_lesion(tips, lesion, STOPPING.distance).sum())
         if part in zones and (mark := tract.bundle.parts[part].behind):
             row[behind_key(mark)] = _behind(tract, part, mark, prepared)
-        rows[tract.key(part)] = row
-    return rows
+        return row
+
+    rows = ordered_map(measured, tract.parts, threads)
+    return dict(zip(map(tract.key, tract.parts), rows, strict=True))
 
 
 def behind_key(region: str) -> str:

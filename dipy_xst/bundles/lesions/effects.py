@@ -34,22 +34,20 @@ def with_stopped(
 
 
 def with_effects(
-    tract: Tract, twin: Tract | None, drawings: Drawings, prepared: PreparedScan
+    tract: Tract, twin: Tract | None, inside: Region, oedema: Region | None, template: TemplateMap
 ) -> Tract:
-    """A `tract` from `with_stopped`, with its `effects` too."""
-    if (core := drawings.core or drawings.lesion) is None:
-        return tract
-    inside, oedema, effects = _beneath_wall(core), drawings.all_oedema(prepared), {}
+    """A `tract` from `with_stopped`, with its `effects` too. `inside` is from `beneath_wall`."""
+    effects = {}
     for part, stopped in tract.stopped.items():
         lines = _some(tract.parts[part].streamlines)
         usual = (
             twin.per_seed[part] if twin and len(twin.parts[part]) >= GRADING.few_streamlines else 0
         )
         effects[part] = Effect(
-            displaced_mm=_displacement(lines, prepared.template),
+            displaced_mm=_displacement(lines, template),
             oedema_share=_share(lines, oedema) if oedema else 0.0,
             core_share=_share(lines, inside),
-            expected_core_share=_share(_expected(twin, part, prepared.template), inside),
+            expected_core_share=_share(_expected(twin, part, template), inside),
             of_other_side=tract.per_seed[part] / usual if usual else np.nan,
             stopped=len(stopped),
         )._asdict()
@@ -110,7 +108,7 @@ def _displacement(lines: Sequence[np.ndarray], template: TemplateMap) -> float:
     return round(float(np.median(pushes)), 1)
 
 
-def _beneath_wall(core: Volume) -> Region:
+def beneath_wall(core: Volume) -> Region:
     """The core without its wall, or all of one that is too thin for that."""
     mask, sizes = core.cropped(), core.grid.voxel_size
     depth = ndimage.distance_transform_edt(np.pad(mask.data, 1), sizes)[1:-1, 1:-1, 1:-1]

@@ -46,11 +46,6 @@ class Batch:
         return as_sequence(rows, self.lengths.astype(np.intp))
 
 
-def ragged_range(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The ranges that begin at `starts` and have `lengths`, end to end."""
-    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
-
-
 def split_batches(tractogram: Tractogram) -> Iterator[Batch]:
     """`tractogram` in world mm, in batches of bounded size, without any empty streamline."""
     if tractogram.affine_to_rasmm is None:
