@@ -57,7 +57,7 @@ class State:
         with meanwhile(template_brain, threads):
             inputs = read_inputs(files)
             edits = read_edits(options, bundles, inputs.spaces, files.disguise)
-            if folder := offer_earlier(store, options.prepared, out_dir):
+            if folder := offer_earlier(store, options.prepared, out_dir, threads):
                 with contextlib.suppress(ValueError):
                     SavedRun(folder).offer(store)
             prepared, drawings = Stages(store, threads).prepare(inputs, options.register_t1)

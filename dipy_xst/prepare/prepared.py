@@ -129,14 +129,17 @@ class PreparedScan:
         save_archive(path, FORMAT_VERSION, content, KINDS)
 
     @classmethod
-    def load(cls, path: str | Path) -> Self:
-        """Open what `save` wrote in any release, or raise a `ValueError` that says why not."""
+    def load(cls, path: str | Path, *, nbr_threads: int = 0) -> Self:
+        """Open what `save` wrote in any release, or raise a `ValueError` that says why not.
+
+        The corrections are applied on `nbr_threads` cores, or on all if that is 0.
+        """
         readers = {1: prepared_from_version_1}
         with reading(path):
             stored = load_archive(path, "prepared scan", FORMAT_VERSION, KINDS, earlier=readers)
             scan, raw = _scan(stored), None
             if stored["is_raw"]:
-                scan = stored["corrections"].apply(scan, thread_count(0))
+                scan = stored["corrections"].apply(scan, thread_count(nbr_threads))
                 raw = RawScan(stored["signal"], stored["gradients"], checksum(scan))
             own = {name: stored[name] for name in OF_PREPARED}
             return cls(scan, signal=stored["mean_signal"], raw=raw, **own)

@@ -59,7 +59,7 @@ def offer_stages(store: Store, earlier: PreparedScan) -> None:
 
 
 def offer_earlier(
-    store: Store, named: str | Path | None, out_dir: Path | None = None
+    store: Store, named: str | Path | None, out_dir: Path | None = None, threads: int = 0
 ) -> Path | None:
     """Offer the prepared scan that the user `named`, or else one in `out_dir` that opens.
 
@@ -67,11 +67,11 @@ def offer_earlier(
     """
     if named:
         path = Path(named, PREPARED) if Path(named).is_dir() else Path(named)
-        offer_stages(store, PreparedScan.load(path))
+        offer_stages(store, PreparedScan.load(path, nbr_threads=threads))
         return path.parent
     if out_dir is not None and (out_dir / PREPARED).is_file():
         try:
-            offer_stages(store, PreparedScan.load(out_dir / PREPARED))
+            offer_stages(store, PreparedScan.load(out_dir / PREPARED, nbr_threads=threads))
         except ValueError as error:
             logger.info("Preparing the scan afresh. %s", error)
     return out_dir
