@@ -1,7 +1,8 @@
 """Which run a tractogram's file came from, so that it keeps its space through every command."""
 
+import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +16,7 @@ from dipy_xst.case.result import SUMMARY
 from dipy_xst.case.saved import SavedRun, is_run
 from dipy_xst.core import Grid, Region, Volume
 from dipy_xst.io.inputs import read_record, without_extension
+from dipy_xst.prepare.kinship import space_of
 from dipy_xst.prepare.options import split_space
 
 SPACE = "space"  # in the record beside a tractogram
@@ -92,17 +94,22 @@ def origin_of(file: str | Path, run: str | None = None, grid: Grid | None = None
     )
 
 
-def shared_origin(origins: Sequence[Origin | None]) -> Origin | None:
-    """That of several tracts which share their regions, or `ValueError` if their spaces differ."""
-    known = [each for each in origins if each]
-    if len({(each.run.space_digest, each.space) for each in known}) < 2:
-        return known[0] if known else None
-    if any(each.run.options.t1 for each in known):
-        raise ValueError(
-            "the tracts lie in different spaces, so no region or map fits them all: "
-            "measure those of each run, and those in its T1's space, apart"
-        )
-    return None
+def shared_origin(origins: Iterable[Origin]) -> Origin | None:
+    """The one that stands for all of several tracts; None if their spaces differ."""
+    distinct = {(each.run.space_digest, each.space): each for each in origins}
+    return next(iter(distinct.values())) if len(distinct) == 1 else None
+
+
+def check_unmoved(origins: Iterable[Origin], grids: Iterable[Grid]) -> None:
+    """Of tracts that share no space, `ValueError` if one would need an image on `grids` moved."""
+    for origin, grid in itertools.product(origins, grids):
+        spaces = origin.run.spaces
+        found = spaces.t1 and space_of(grid, spaces.scan, spaces.t1, spaces.t1_to_scan)
+        if found and found[0] != origin.space:
+            raise ValueError(
+                "the tracts lie in different spaces, so no region or map fits them all: "
+                "measure those of each run, and those in its T1's space, apart"
+            )
 
 
 def _named(file: Path, run: str, recorded: str, bundle: str, grid: Grid | None) -> Origin:

@@ -121,7 +121,11 @@ class SavedRun:
     @property
     def space_digest(self) -> str:
         """It is the same for runs whose scans were corrected and registered alike."""
-        facts = [self.summary.get(name) for name in ("scan", "corrections")]
+        # What was converted on reading names the scan's file, which may lie anywhere.
+        facts = [
+            self.summary.get("scan", {}) | {"conversions": []},
+            self.summary.get("corrections"),
+        ]
         return content_digest(json.dumps(facts), self.t1_to_scan)[:16]
 
     @cached_property

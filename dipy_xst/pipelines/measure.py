@@ -14,7 +14,7 @@ from scipy.ndimage import center_of_mass
 from dipy_xst import analysis, io
 from dipy_xst.bundles import OTHER
 from dipy_xst.bundles.rows import MARGIN
-from dipy_xst.case.origins import Origin, origin_of, shared_origin
+from dipy_xst.case.origins import Origin, check_unmoved, origin_of, shared_origin
 from dipy_xst.core import Region, Volume
 from dipy_xst.io.formats.vtk import VtkSpace
 from dipy_xst.io.images import load_reference
@@ -95,7 +95,7 @@ def load_scene(files: MeasureFiles) -> Scene:
     if files.maps or files.zones or files.lesions or files.mask:
         found = {name: origin_of(files.tracts[name], files.run, loaded[name][1]) for name in loaded}
         origins = {name: each for name, each in found.items() if each}
-    origin = shared_origin(list(origins.values()))
+    origin = shared_origin(origins.values())
     maps = {n: (origin.image if origin else io.load_volume)(p) for n, p in files.maps.items()}
     map_grids = {name: volume.grid for name, volume in maps.items()}
     grids = [grid for _, grid in loaded.values() if grid] + list(map_grids.values())
@@ -114,7 +114,7 @@ def load_scene(files: MeasureFiles) -> Scene:
         for map_name, map_grid in map_grids.items():
             if map_grid != grid:
                 check_covers(files.tracts[name], tractogram, map_grid, files.maps[map_name])
-    return Scene(
+    scene = Scene(
         tracts={name: tractogram.streamlines for name, (tractogram, _) in loaded.items()},
         maps=maps,
         zones={
@@ -126,6 +126,10 @@ def load_scene(files: MeasureFiles) -> Scene:
         backdrop=backdrop,
         origins=origins if origin else {},
     )
+    if not origin:
+        given = (*maps.values(), *scene.zones.values(), *scene.lesions.values())
+        check_unmoved(origins.values(), [each.grid for each in given])
+    return scene
 
 
 def _lesion(spec: str, grid: io.Grid, origin: Origin | None) -> Volume:

@@ -188,7 +188,12 @@ def test_a_name_that_is_a_word_changes_no_option_and_no_sentence(dicom, tmp_path
         assert read_inputs(files).lesion.outlines[0].stated == "scan"
         assert files.shown == options
         assert files.disguise("A scan can be read.") == "A scan can be read."
-        for text in ("Wrote can/out/report.html.", "can: is empty", "cannot write in can (full)"):
+        for text in (
+            "Wrote can/out/report.html.",
+            "can: is empty",
+            "denied: 'can'",
+            "cannot write in can (full)",
+        ):
             assert files.disguise(text) == re.sub(r"\bcan\b", "[patient]", text)
 
 

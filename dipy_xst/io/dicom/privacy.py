@@ -17,7 +17,7 @@ DISTINCT = 5  # letters: a name so long is taken out of a path even in the middl
 LETTER, HUMP = r"[^\W\d_]", r"(?-i:(?<=[a-z])(?=[A-Z]))"
 # A plain word stands for a path where it is the subject of a message or the end of one, or is
 # joined to more of a path.
-BEFORE_PATH = r"(?<=[/\\+=])"
+BEFORE_PATH = r"(?<=[/\\+='\"])"
 AFTER_PATH = r"(?=[/\\+@]|:|\.\w|\.?$| \()"
 ROUNDS = 200_000  # of the hash, to make guessing a patient from a record slow
 FRAME, T1_FRAME, PATIENTS = "dicom_frame", "dicom_t1_frame", "dicom_patients"  # a scan's sources

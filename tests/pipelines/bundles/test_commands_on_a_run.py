@@ -63,6 +63,18 @@ def test_a_selected_tract_keeps_its_space_while_its_run_can_be_found(
     assert measure(tract, "--run", finished.folder)["lesions"]["L"]["lesion_min_mm"] == gap
 
 
+def test_tracts_of_two_spaces_share_no_outline_from_the_t1(head, finished, tmp_path, capsys):
+    other = shutil.copytree(finished.folder, tmp_path / "other")
+    summary = json.loads((other / "summary.json").read_text())
+    summary["registration"]["t1_to_scan"][0][3] += 3
+    (other / "summary.json").write_text(json.dumps(summary))
+    both = [finished.folder / "cst_left.trx", other / "cst_left.trx", "--no_pictures"]
+    both += ["--out_dir", tmp_path, "--lesion"]
+    assert run(MeasureFlow, *both, finished.folder / "regions/lesion.nii.gz") == 0
+    assert run(MeasureFlow, *both, head.folder / "lesion.nii") == 1
+    assert "different spaces" in capsys.readouterr().err
+
+
 def test_a_tract_of_no_run_cannot_take_a_region_on_a_t1(finished, tmp_path, capsys):
     copy = shutil.copy(finished.folder / "cst_left.trx", tmp_path)
     assert run(SelectFlow, copy, "--include", "sphere:60,0,0,5@t1", "--out_dir", tmp_path) == 1
