@@ -29,7 +29,7 @@ from dipy_xst.case.outputs import save_case
 from dipy_xst.case.result import BundleResult
 from dipy_xst.case.saved import SavedRun
 from dipy_xst.case.state import State
-from dipy_xst.core import Region
+from dipy_xst.core import Region, Volume
 from dipy_xst.core.threads import one_blas_thread
 from dipy_xst.io.dicom.privacy import PATIENTS, Disguise
 from dipy_xst.prepare import PreparedScan, Spaces
@@ -41,7 +41,7 @@ from dipy_xst.quality.findings import Finding
 
 logger = logging.getLogger(__name__)
 
-RegionLike = str | Path | SpatialImage | Region
+RegionLike = str | Path | SpatialImage | Region | Volume
 BundleLike = str | Path | Bundle
 
 
@@ -49,9 +49,10 @@ class Case:
     """One patient's images, lesions, tracts and edits. Make one with `prepare` or `open`.
 
     Wherever it takes a region, that is text as on the command line, which may end in ``@t1`` or
-    ``@scan``; a nibabel image, whose grid tells which of the two it lies on; or a `Region` in the
-    scan's space. Bad input raises `ValueError`, and leaves the case as it was. A doubtful result
-    does not: read the `status` and the `warnings` of its `result`. Needs the ``cst`` extra.
+    ``@scan``; a nibabel image, whose grid tells which of the two it lies on; or a `Region` or a
+    `Volume` in the scan's space. Bad input raises `ValueError`, and leaves the case as it was. A
+    doubtful result does not: read the `status` and the `warnings` of its `result`. Needs the
+    ``cst`` extra.
 
     Parameters
     ----------
@@ -266,7 +267,7 @@ class Case:
 
         The scan's corrections stay, so all that has been drawn keeps its place.
         """
-        specs = [lesion] if isinstance(lesion, Region) else as_tuple(lesion)  # type: ignore
+        specs = [lesion] if isinstance(lesion, Region | Volume) else as_tuple(lesion)  # type: ignore
         if oedema and not specs:
             raise ValueError("oedema belongs to a lesion: give that too")
         with self._working():
@@ -350,7 +351,10 @@ class Case:
 
     def _read(self, region: RegionLike, name: str, *, kept: bool = False) -> GivenRegion:
         """One that is `kept` goes into the record, and its file must not be saved over."""
-        if isinstance(region, Region):
+        if isinstance(region, Region | Volume):
+            region = Region.of(region)
+            if not len(region.points()):
+                raise ValueError(f"the {name} is empty")
             named = replace(region, source=region.source or "region in memory")
             return GivenRegion(
                 name, named, "scan", labels=[{} for _ in region.pieces], is_placed=True

@@ -128,6 +128,8 @@ class State:
         zones = list(now.zones)
         if edit.action == "add_zone":
             drawn = drawings.regions[edit.bundle, edit.side, edit.zone]
+            if not (drawn.touched_on(self.spaces.scan) & self.scan.mask).any():
+                raise ValueError(f"{edit.region}: lies outside the brain")
             zones.append(AddedZone.like(drawn, bundle, edit.zone, self.prepared.template))
         return self._then(replace(now, edit=edit, drawings=drawings, zones=zones))
 

@@ -28,6 +28,10 @@ class Fault(Enum):
         "The brain's mask leaves out much of {}. Fibres there are missed, and no distance counts "
         "them. Correct regions/brain.nii.gz, and give it with --mask."
     )
+    EDITED_AWAY = (
+        "Your excluded or required regions leave almost nothing of {}. No distance to it can be "
+        "trusted. Check those regions, and take back the one that is wrong."
+    )
     INTERRUPTED = (
         "The lesion interrupts {}. The fibres may be destroyed, or only too compressed or "
         "infiltrated to trace. Assume that they are there, and that there is no margin."

@@ -56,6 +56,9 @@ def tract_doubts(
             measures[Key(bundle.name, side, WHOLE)],
             partial(Doubt, bundle=bundle, side=side),
         )
+        if whole.editing and whole.editing.removed_share > REVIEW.mostly and not is_found(whole):
+            yield doubt(Fault.EDITED_AWAY, serious=True)
+            continue
         if INTERRUPTED in effects_of(whole):
             yield doubt(Fault.INTERRUPTED, serious=True)
             continue

@@ -27,6 +27,10 @@ def sphere(head, mni, radius, space="scan"):
     )
 
 
+def corner(case):
+    return "sphere:{},{},{},2@scan".format(*case.spaces.scan.centres()[1, 1, 1])
+
+
 def test_the_manuals_first_example_runs_and_gives_the_commands_margins(head, tmp_path, monkeypatch):
     code = re.search(r"^```python\n(.*?)^```", MANUAL.read_text("utf-8"), flags=re.M | re.S)[1]
     monkeypatch.chdir(tmp_path)
@@ -144,6 +148,12 @@ def test_a_requirement_keeps_what_an_exclusion_drops(head, case):
     assert min(counts) > 0 and sum(counts) == len(case.tract("cst", "right"))
 
 
+def test_an_edit_that_leaves_nothing_is_blamed_for_it_and_gives_no_margin(case):
+    case.exclude(case.prepared.volume(case.prepared.mask), bundle="cst", side="left")
+    assert case.result.status == "unreliable" and not case.margin("cst", "left").figure > 0
+    assert "regions leave almost nothing of the left" in case.result.warnings[0]
+
+
 def test_the_first_page_tells_what_a_margin_was_before_an_edit(head, case, tmp_path):
     before = case.margin("cst", "left").figure
     edge = case.search.measures["cst", "left", "whole"].estimate.edge
@@ -239,6 +249,8 @@ def test_streamlines_through_a_place_go_to_the_tract_that_runs_there(head, case)
         (lambda c: c.replace_zone("x", bundle="cst", side="left", zone="foot"), "no region"),
         (lambda c: c.add_zone("x", bundle="cst", side="left", zone="Hand"), "already"),
         (lambda c: c.add_zone("x", bundle="cst", side="left", zone="../x"), "letters"),
+        (lambda c: c.add_zone(corner(c), bundle="cst", side="left", zone="air"), "outside the b"),
+        (lambda c: c.set_lesion(c.prepared.volume(0 * c.prepared.fa)), "lesion is empty"),
         (lambda c: c.set_lesion(None, oedema="x"), "belongs to a lesion"),
         (lambda c: c.undo(), "no edit to undo"),
         (lambda c: c.redo(), "no edit to redo"),
