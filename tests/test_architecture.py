@@ -1,5 +1,7 @@
 import ast
 import re
+import subprocess
+import sys
 import tomllib
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -79,3 +81,13 @@ def test_the_install_hints_match_the_extras():
         listed = set(extras[extra])
         own = listed - {"dipy_xst[cst]"}
         assert own <= set(modules.values()) <= own | set(extras["cst"] if own < listed else ())
+
+
+def test_the_trackers_commands_need_no_extra_and_no_pictures():
+    extras = {module for modules in EXTRAS.values() for module in modules}
+    script = f"""
+import sys
+sys.modules.update(dict.fromkeys({sorted(extras | {"matplotlib"})}))
+import dipy_xst.pipelines.measure, dipy_xst.pipelines.track, dipy_xst.pipelines.tract_inputs
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -10,8 +10,8 @@ from dipy_xst.case.saved import SavedRun
 from dipy_xst.case.state import State
 from dipy_xst.core.store import digest
 from dipy_xst.report.card import Card, card_lines, render_card
-from dipy_xst.report.page import jpeg_address, pixels_of
 from dipy_xst.report.pictures import Pictures
+from dipy_xst.report.rendering import jpeg_address, pixels_of
 
 
 def card(source: State | SavedRun, edits: Sequence[Edit]) -> str:

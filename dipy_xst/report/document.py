@@ -15,8 +15,9 @@ from dipy_xst.io.outputs import software_versions
 from dipy_xst.report.answer import answer
 from dipy_xst.report.corrections import correction_methods
 from dipy_xst.report.lesions import lesion_tables
-from dipy_xst.report.page import Chapter, Page, Picture, jpeg_address, pixels_of, render
+from dipy_xst.report.page import Chapter, Page, Picture
 from dipy_xst.report.pictures import Pictures, Sketch
+from dipy_xst.report.rendering import jpeg_address, pixels_of, render
 from dipy_xst.report.scene import viewer_scene
 from dipy_xst.report.sentences import sentences
 from dipy_xst.report.settings import run_settings, scan_quality, shells

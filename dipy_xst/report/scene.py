@@ -20,7 +20,7 @@ from dipy_xst.core.segments import Streamlines
 from dipy_xst.io.formats.batches import Batch
 from dipy_xst.io.formats.encoders import TckEncoder
 from dipy_xst.report.contents import Contents
-from dipy_xst.report.page import encode
+from dipy_xst.report.rendering import encode
 from dipy_xst.viz.scenery import Fibres
 from dipy_xst.viz.solid import FAR, nearness_colours
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
-from dipy_xst.report.page import pixels_of
+from dipy_xst.report.rendering import pixels_of
 
 WIDTH, DPI = 7.4, 190  # as the picture of the first page has
 EDGE = 0.12  # inches

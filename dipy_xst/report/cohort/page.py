@@ -44,7 +44,7 @@ def render(index: Index) -> str:
     """The whole page as HTML. It has no script, and loads nothing."""
     import jinja2
 
-    from dipy_xst.report.page import png_address
+    from dipy_xst.report.rendering import png_address
     from dipy_xst.viz.profiles import plot_profiles
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)

@@ -1,0 +1,63 @@
+"""Pages and figures as HTML. Every string is escaped, so text stays text."""
+
+import base64
+import hashlib
+import io
+from importlib import resources
+
+import jinja2
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from dipy_xst._extras import package_file
+from dipy_xst.report.page import Page
+
+# Not a public path of nilearn: its version is bounded, and a test opens the viewer.
+NIIVUE = "_assets/js/niivue.umd.js"
+JPEG_QUALITY = 88
+
+
+def render(page: Page) -> str:
+    """The whole report as HTML."""
+    own = resources.files(__package__)
+    sources = (package_file("nilearn", NIIVUE), own / "viewer.js")
+    scripts = [source.read_text(encoding="utf-8") for source in sources]
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = environment.from_string((own / "page.html").read_text(encoding="utf-8"))
+    return template.render(
+        vars(page),
+        style=(own / "page.css").read_text(encoding="utf-8"),
+        scripts=scripts,
+        # The browser then runs these scripts and no other, and makes no request.
+        digests=[encode(hashlib.sha256(script.encode()).digest()) for script in scripts],
+    )
+
+
+def encode(data: bytes) -> str:
+    """Bytes as Base64 text."""
+    return base64.b64encode(data).decode("ascii")
+
+
+def pixels_of(figure: Figure) -> Image.Image:
+    """Draw a figure."""
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
+def jpeg_address(image: Image.Image) -> str:
+    """For an ``<img>`` that needs no file. JPEG keeps a page of slices small."""
+    stream = io.BytesIO()
+    image.save(stream, "jpeg", quality=JPEG_QUALITY, subsampling=0)
+    return f"data:image/jpeg;base64,{encode(stream.getvalue())}"
+
+
+def png_address(figure: Figure) -> str:
+    """The figure as a data address, for an ``<img>`` that needs no file."""
+    stream = io.BytesIO()
+    pixels_of(figure).save(stream, "png", compress_level=1)
+    return f"data:image/png;base64,{encode(stream.getvalue())}"
