@@ -1,10 +1,7 @@
 """How a case shows itself in a notebook."""
 
-from collections.abc import Sequence
-
 from PIL import Image
 
-from dipy_xst.bundles import Edit
 from dipy_xst.case.names import OVERVIEW
 from dipy_xst.case.saved import SavedRun
 from dipy_xst.case.state import State
@@ -14,9 +11,9 @@ from dipy_xst.report.pictures import Pictures
 from dipy_xst.report.rendering import jpeg_address, pixels_of
 
 
-def card(source: State | SavedRun, edits: Sequence[Edit]) -> str:
+def card(source: State | SavedRun) -> str:
     """As HTML. An opened run is shown from its files."""
-    told = list(map(str, edits))
+    told = list(map(str, source.edits))
     if isinstance(source, SavedRun):
         result, picture = source.result, ""
         if (source.folder / OVERVIEW).is_file():

@@ -131,7 +131,7 @@ class Case:
         from dipy_xst.case.card import card
 
         with self._working():
-            return card(self._source, self.edits)
+            return card(self._source)
 
     @property
     def bundles(self) -> dict[str, Bundle]:

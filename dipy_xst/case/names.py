@@ -23,6 +23,11 @@ OEDEMA_LABEL, UNDRAWN_LABEL = 1, 2  # of ABNORMAL
 VOLUME = re.compile(r"(regions|maps)/\w+\.nii\.gz")
 
 
+def image_name(folder: str, stem: str) -> str:
+    """Of an image in "regions" or "maps". A stored `stem` cannot lead out of the run's folder."""
+    return f"{folder}/" + re.sub(r"\W", "_", stem) + ".nii.gz"
+
+
 def output_names(bundles: Sequence[Bundle], options: BundleOptions) -> list[str]:
     """The files of a run, relative to its folder. The summary is last."""
     tracts, regions = [], []

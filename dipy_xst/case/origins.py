@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -46,9 +46,9 @@ class Origin:
         move = self.run.t1_to_scan
         return np.eye(4) if self.space == "scan" or move is None else move
 
-    def region(self, spec: str, *, sets_margin: bool = False) -> Region:
+    def region(self, spec: str) -> Region:
         """A user's region in the streamlines' world."""
-        region = self.case.region(spec, sets_margin=sets_margin)
+        region = self.case.region(spec)
         return region if self.space == "scan" else region.moved(np.linalg.inv(self.to_scan))
 
     def image(self, spec: str) -> Volume:
@@ -65,28 +65,35 @@ class Origin:
         return {"run": way.as_posix(), "digest": digest, "name": self.space, "bundle": self.bundle}
 
 
-def origin_of(file: str | Path, run: str | None = None, grid: Grid | None = None) -> Origin | None:
+def origin_of(
+    file: str | Path,
+    run: str | None = None,
+    grid: Grid | None = None,
+    opened: Callable[[Path], SavedRun] = SavedRun,
+) -> Origin | None:
     """None if nothing ties the file to a run.
 
     The user may name its `run`, which ends in ``@t1`` if the file lies on the T1. The `grid` that
-    the file stores, if any, is then checked.
+    the file stores, if any, is then checked. For several files, give a cache as `opened`, so that
+    their run's images are read once.
     """
     file = Path(file)
     inner = f"{T1_FOLDER}/" * (file.absolute().parent.name == T1_FOLDER)
     home = Path(os.path.normpath(file.parent / "..")) if inner else file.parent
     if is_run(home) and inner + file.name in read_record(home / SUMMARY).get("files", []):
-        saved = SavedRun(home)
+        saved = opened(home)
         key = next((k for k in saved.result.rows if k.name == without_extension(file)), None)
         return Origin(saved, "t1" if inner else "scan", key.bundle if key else "", key)
     record = read_record(Path(f"{file}.json")).get(SPACE)
     record = record if isinstance(record, dict) else {}
     space, bundle = record.get("name", "scan"), str(record.get("bundle", ""))
     if run:
-        return _named(file, run, space if record else "", bundle, grid)
+        folder, stated = split_space(run)
+        return _named(file, opened(Path(folder)), stated or (space if record else ""), bundle, grid)
     if not record:
         return None
-    for folder in (file.parent / str(record.get("run")), Path(str(record.get("run")))):
-        if is_run(folder) and (saved := SavedRun(folder)).space_digest == record.get("digest"):
+    for place in (file.parent / str(record.get("run")), Path(str(record.get("run")))):
+        if is_run(place) and (saved := opened(place)).space_digest == record.get("digest"):
             return Origin(saved, space, bundle)
     raise ValueError(
         f"{file}: came from a run that has since been moved, or made again from other images, so "
@@ -112,10 +119,8 @@ def check_unmoved(origins: Iterable[Origin], grids: Iterable[Grid]) -> None:
             )
 
 
-def _named(file: Path, run: str, recorded: str, bundle: str, grid: Grid | None) -> Origin:
-    folder, stated = split_space(run)
-    saved = SavedRun(folder)
-    space: str = stated or recorded
+def _named(file: Path, saved: SavedRun, space: str, bundle: str, grid: Grid | None) -> Origin:
+    folder = saved.folder
     if grid is not None:
         own = {"scan": saved.spaces.scan, "t1": saved.spaces.t1}
         if not (fitting := [name for name, each in own.items() if each == grid]) and not space:

@@ -107,17 +107,17 @@ class BundleResult:
                 list(summary["files"]),
                 summary["status"],
                 list(summary["warnings"]),
-                _numbers(summary["measures"]),
+                with_nans(summary["measures"]),
                 {
                     name: {part: _profile(stored) for part, stored in parts.items()}
                     for name, parts in summary["profiles"].items()
                 },
                 summary["lesion_side"],
-                {key: _numbers(row) for key, row in rows.items()},
+                {key: with_nans(row) for key, row in rows.items()},
                 grades,
                 list(summary.get("notes", [])),
                 effects,
-                [_numbers(row) for row in summary.get("lesions", [])],
+                [with_nans(row) for row in summary.get("lesions", [])],
                 dict(summary.get("statuses") or {key.bundle: summary["status"] for key in rows}),
                 places,
             )
@@ -157,7 +157,8 @@ def _flat(rows: Mapping[Key, Row]) -> dict[str, float]:
     return flat
 
 
-def _numbers(stored: Mapping[str, Any]) -> dict[str, float]:
+def with_nans(stored: Mapping[str, Any]) -> dict[str, float]:
+    """Numbers from JSON, which has null for NaN."""
     return {name: np.nan if value is None else value for name, value in stored.items()}
 
 

@@ -21,8 +21,8 @@ from dipy_xst.bundles.definitions.reading import recorded_bundle
 from dipy_xst.bundles.edits import Edit, region_keys
 from dipy_xst.bundles.rows import Row
 from dipy_xst.case.history import CASE, CaseFile, History, Step
-from dipy_xst.case.names import ABNORMAL, ALIGNED_T1, FA, LESION, OEDEMA_LABEL
-from dipy_xst.case.result import SUMMARY, BundleResult
+from dipy_xst.case.names import ABNORMAL, ALIGNED_T1, FA, LESION, OEDEMA_LABEL, image_name
+from dipy_xst.case.result import SUMMARY, BundleResult, with_nans
 from dipy_xst.core import Grid, Region, Volume
 from dipy_xst.core.segments import as_sequence, packed
 from dipy_xst.core.store import Store, content_digest
@@ -211,15 +211,12 @@ class SavedRun:
 
     def _tract(self, bundle: Bundle, side: str, grid: Grid) -> Tract:
         def voxels(kind: str, name: str) -> np.ndarray:
-            stem = re.sub(r"\W", "_", label(bundle.name, name, side))
-            return self.volume(f"{kind}/{stem}.nii.gz").data.reshape(grid.shape)
+            file = image_name(kind, label(bundle.name, name, side))
+            return self.volume(file).data.reshape(grid.shape)
 
         name, options = label(bundle.name, side), self.options
         record = self.summary[REUSE][name]
-        numbers: dict[str, Any] = {
-            kind: {k: np.nan if v is None else v for k, v in record.get(kind, {}).items()}
-            for kind in NUMBERS
-        }
+        numbers: dict[str, Any] = {kind: with_nans(record.get(kind, {})) for kind in NUMBERS}
         own = self.file.history.now.drawings.regions_of(bundle, side)
         regions = {
             each: own[each]
@@ -255,9 +252,9 @@ class SavedRun:
         keys = region_keys(list(self.bundles.values()), self.options.regions)
         regions = {}
         for given, (bundle, side, name) in keys.items():
-            stem = re.sub(r"\W", "_", label(bundle, name, side))
+            file = image_name("regions", label(bundle, name, side))
             source = str(self.options.regions[given])
-            regions[bundle, side, name] = Region((mask(f"regions/{stem}.nii.gz"),), source)
+            regions[bundle, side, name] = Region((mask(file),), source)
         lesion = mask(LESION) if LESION in self.result.files else None
         has_oedema = any(row["is_oedema"] for row in self.result.lesions)
         return Drawings(

@@ -4,6 +4,7 @@ import itertools
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from dipy_xst import analysis, io
 from dipy_xst.bundles import OTHER
 from dipy_xst.bundles.rows import MARGIN
 from dipy_xst.case.origins import Origin, check_unmoved, origin_of, shared_origin
+from dipy_xst.case.saved import SavedRun
 from dipy_xst.core import Region, Volume
 from dipy_xst.io.formats.vtk import VtkSpace
 from dipy_xst.io.images import load_reference
@@ -93,7 +95,8 @@ def load_scene(files: MeasureFiles) -> Scene:
     loaded = {n: io.load_tractogram(p, vtk_space=files.vtk_space) for n, p in files.tracts.items()}
     origins = {}
     if files.maps or files.zones or files.lesions or files.mask:
-        found = {name: origin_of(files.tracts[name], files.run, loaded[name][1]) for name in loaded}
+        opened = cache(SavedRun)
+        found = {n: origin_of(files.tracts[n], files.run, loaded[n][1], opened) for n in loaded}
         origins = {name: each for name, each in found.items() if each}
     origin = shared_origin(origins.values())
     maps = {n: (origin.image if origin else io.load_volume)(p) for n, p in files.maps.items()}
@@ -133,12 +136,11 @@ def load_scene(files: MeasureFiles) -> Scene:
 
 
 def _lesion(spec: str, grid: io.Grid, origin: Origin | None) -> Volume:
-    region = tract_region(spec, grid, origin, sets_margin=True)
-    # A sphere gets the very voxels that the run gave it.
-    if origin and origin.space != "scan":
-        own = region.moved(origin.to_scan).as_volume(origin.run.spaces.scan)
-        return own.moved(np.linalg.inv(origin.to_scan))
-    return region.as_volume(origin.run.spaces.scan if origin else grid)
+    if origin is None:
+        return tract_region(spec, grid, None).as_volume(grid)
+    # In the scan's space, a sphere gets the very voxels that the run gave it.
+    own = origin.case.region(spec, sets_margin=True).as_volume(origin.run.spaces.scan)
+    return own.moved(np.linalg.inv(origin.to_scan))
 
 
 def _mask(spec: str, grid: io.Grid, origin: Origin | None) -> np.ndarray:

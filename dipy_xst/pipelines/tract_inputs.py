@@ -27,9 +27,8 @@ def named(specs: Sequence[str]) -> dict[str, str]:
     names: dict[str, str] = {}
     for spec in map(str, [specs] if isinstance(specs, str | Path) else specs):
         match = None if is_file(spec) else NAMED.fullmatch(spec)
-        stem = re.sub(r"[^\w-]+", "_", FILE_ENDING.sub("", Path(split_space(spec)[0]).name))[
-            :60
-        ].strip("_")
+        file = Path(split_space(spec)[0]).name
+        stem = re.sub(r"[^\w-]+", "_", FILE_ENDING.sub("", file))[:60].strip("_")
         name = stem = match["name"] if match else stem or "unnamed"
         number = 1
         while name.casefold() in map(str.casefold, names):
@@ -46,12 +45,11 @@ def tract_region(
     grid: Grid | None,
     origin: Origin | None,
     *,
-    sets_margin: bool = False,
     notable_share: float = NOTABLE_SHARE,
 ) -> Region:
     """A user's region in the world of tracts or a scan, which have that `grid` and `origin`."""
     if origin:
-        return origin.region(spec, sets_margin=sets_margin)
+        return origin.region(spec)
     text, stated = split_space(spec)
     if stated == "t1":
         raise ValueError(

@@ -154,7 +154,7 @@ class Stages:
         if key != before and self.store.get(key) is not None:
             logger.info("Using %s from before.", TITLES[name])
         self.fingerprints[name] = key
-        return self.store.made(key, make, slot="maps" * (name == "maps"))
+        return self.store.made(key, make)
 
 
 def for_lesion(

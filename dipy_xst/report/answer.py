@@ -7,11 +7,10 @@ from dipy_xst.bundles import OTHER, WHOLE, Bundle, Search, Tract
 from dipy_xst.bundles.definitions.wording import capitalised, listed
 from dipy_xst.bundles.lesions.effects import DISPLACED, INTERRUPTED
 from dipy_xst.bundles.review.grades import (
-    NOT_COVERED,
-    NOT_FOUND,
     is_covered,
     is_found,
     is_unsupported,
+    verdict_of,
 )
 from dipy_xst.bundles.review.rules import margin_of, strays_reach, weak_parts
 from dipy_xst.bundles.thresholds import REVIEW
@@ -117,13 +116,6 @@ def _nearest(search: Search, near: list[Tract]) -> str:
     return f"{text} The distance to {listed(unknown)} is unknown." if unknown else text
 
 
-def _grade(search: Search, tract: Tract) -> str:
-    row = search.measures[tract.key()]
-    if not is_covered(row):
-        return NOT_COVERED
-    return search.grades.get(tract.key(), "found") if is_found(row) else NOT_FOUND
-
-
 def _entry(search: Search, bundle: Bundle, name: str, cells: list[str], *under: list[str]) -> Entry:
     colour = styles(search.bundles)[bundle.name][WHOLE].colour
     serves = "" if bundle.serves == bundle.function else bundle.serves
@@ -136,7 +128,7 @@ def _tract_entry(search: Search, tract: Tract) -> Entry:
     known, broken = math.isfinite(margin), is_interrupted(search, tract)
     cells = [millimetres(margin) if known else "unknown"]
     if search.options.sampled:
-        cells += [margin_range(row.margin, "–") if known else NOTHING, _grade(search, tract)]
+        cells += [margin_range(row.margin, "–") if known else NOTHING, verdict_of(row)]
     words = search.effects.get(tract.key(), [])
     phrases = [f"{w} {displacement(search, tract):.0f} mm" if w == DISPLACED else w for w in words]
     cells.append(capitalised(", ".join(phrases)) or ("None seen" if known else NOTHING))
@@ -165,7 +157,8 @@ def _bundle_entry(search: Search, bundle: Bundle) -> Entry:
     tracts = search.tracts_of(bundle)[:: -1 if search.options.radiological else 1]
     cells = []
     for tract in tracts:
-        row, grade = search.measures[tract.key()], _grade(search, tract)
+        row = search.measures[tract.key()]
+        grade = verdict_of(row)
         cells.append(f"{grade}, {row.volume_mm3 / 1000:.0f} ml" if is_found(row) else grade)
     doubts = [
         text if tract.side == "both" else f"{tract.side}: {text}"

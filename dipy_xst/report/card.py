@@ -9,7 +9,7 @@ import jinja2
 from dipy_xst.bundles import WHOLE, Bundle, Key
 from dipy_xst.bundles.definitions.wording import capitalised
 from dipy_xst.bundles.lesions.effects import joint_effects
-from dipy_xst.bundles.review.grades import NOT_FOUND, grade_of, is_found
+from dipy_xst.bundles.review.grades import verdict_of
 from dipy_xst.bundles.review.rules import margin_of
 from dipy_xst.bundles.rows import PartMeasures, Row
 from dipy_xst.report.numbers import margin_range, millimetres
@@ -34,7 +34,7 @@ def card_lines(bundles: Iterable[Bundle], rows: Mapping[Key, Row]) -> list[dict[
             PartMeasures.of(rows[Key(bundle.name, side, part)]) for part in (WHOLE, *bundle.parts)
         )
         line = {"Tract": capitalised(bundle.spoken(side)), "Streamlines": f"{whole.streamlines:,}"}
-        line["Grade"] = (grade_of(whole) or "found") if is_found(whole) else NOT_FOUND
+        line["Grade"] = verdict_of(whole)
         if whole.gap:
             margin = margin_of(whole, whole)
             line["Margin, mm" if whole.estimate else "Gap, mm"] = millimetres(margin.figure)

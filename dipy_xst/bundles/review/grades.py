@@ -60,6 +60,13 @@ def is_found(whole: PartMeasures) -> bool:
     return whole.streamlines >= GRADING.few_streamlines and whole.per_seed >= least
 
 
+def verdict_of(whole: PartMeasures) -> str:
+    """What is said of a whole tract: its grade, or why it has none."""
+    if not is_covered(whole):
+        return NOT_COVERED
+    return (grade_of(whole) or "found") if is_found(whole) else NOT_FOUND
+
+
 def is_sparse(part: PartMeasures) -> bool:
     """Whether a part's streamlines are too few to show where its fibres run."""
     is_small = part.share is not None and part.share < GRADING.small_share

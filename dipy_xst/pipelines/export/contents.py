@@ -5,6 +5,7 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ from dipy_xst.bundles.definitions.names import STOPPED, label
 from dipy_xst.bundles.definitions.wording import capitalised, inline, listed
 from dipy_xst.bundles.rows import PartMeasures
 from dipy_xst.bundles.thresholds import GRADING
-from dipy_xst.case.names import LESION, OVERVIEW
+from dipy_xst.case.names import LESION, OVERVIEW, image_name
 from dipy_xst.case.origins import origin_of
 from dipy_xst.case.outputs import USUAL_PLACES
 from dipy_xst.case.saved import SavedRun
@@ -84,12 +85,13 @@ def read_tractograms(
 ) -> Contents:
     """What came from a run is moved as the run's files are. The rest must lie on the reference."""
     tracts, unreliable, methods = list[list[Structure]](), False, set[str]()
+    opened = cache(SavedRun)
     for file, colour in zip(files, itertools.cycle(PALETTE)):
         title = reference.series.patient.removed_from(without_extension(file))
         name = re.sub(r"[^A-Za-z0-9]+", "_", title).strip("_")[:40] or "tract"
         like = Structure(name, title, _bytes(colour), reference.image)
         grid = io.load_tractogram(file, vtk_space=vtk_space)[1] if named_run else None
-        if origin := origin_of(file, named_run, grid):
+        if origin := origin_of(file, named_run, grid, opened):
             run, move = _Run(origin.run, reference), origin.to_scan
             names = run.chosen(replace(choice, bundles=[origin.bundle] * bool(origin.bundle)))
             unreliable |= any(run.result.statuses[name] == "unreliable" for name in names)
@@ -166,12 +168,11 @@ class _Run:
         recorded = self.summary.get(USUAL_PLACES, {}) if key.part == WHOLE else {}
         for part, stem in recorded.get(key.name, {}).items():
             like = self._like(key._replace(part=part))
-            path = self.folder / "regions" / (re.sub(r"\W", "_", stem) + ".nii.gz")
-            if (laid := self._mask(path)).data.any():
+            if (laid := self._mask(image_name("regions", stem))).data.any():
                 yield replace(like, title=f"POPULATION zone: {like.title}", mask=laid)
 
     def lesion(self) -> Iterator[Structure]:
-        if LESION in self.result.files and (laid := self._mask(self.folder / LESION)).data.any():
+        if LESION in self.result.files and (laid := self._mask(LESION)).data.any():
             yield Structure("lesion", "Lesion", _bytes(LESION_COLOUR), laid)
 
     def page(self) -> np.ndarray | None:
@@ -181,8 +182,8 @@ class _Run:
         with Image.open(self.folder / OVERVIEW) as overview:
             return draw_sheet(self.summary["first_page"], overview)
 
-    def _mask(self, path: Path) -> Volume:
-        mask, affine = io.load_volume(path)
+    def _mask(self, name: str) -> Volume:
+        mask, affine = self.saved.volume(name)
         return _on_grid(Volume(mask > 0, self.move @ affine), self.image.grid)
 
     def _like(self, key: Key) -> Structure:
