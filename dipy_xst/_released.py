@@ -63,6 +63,7 @@ MOVED_MODULES = {
     "dipy_xst.io.bids_names": "dipy_xst.io.bids.names",
     "dipy_xst.io.bids_runs": "dipy_xst.io.bids.runs",
     "dipy_xst.io.bids_series": "dipy_xst.io.bids.series",
+    "dipy_xst.io.dicom.headers": "dipy_xst.io.dicom.series",
     "dipy_xst.io.encoders": "dipy_xst.io.formats.encoders",
     "dipy_xst.io.metaimage": "dipy_xst.io.formats.metaimage",
     "dipy_xst.io.mrtrix": "dipy_xst.io.formats.mrtrix",

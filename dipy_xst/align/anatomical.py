@@ -15,6 +15,7 @@ from dipy_xst.core import Grid, Volume
 SPACING, MARGIN = 3.0, 12.0  # mm
 RESOLUTIONS = (7.0, 3.5)  # mm
 DEPTH = 6.0  # mm inside the mask: the brain's outline is not at the same place in both images
+LEAST_SEEN = 0.15  # of the brain; in less, anything can be made to fit
 FOUND = 0.45  # of the T1's detail explained, which no wrong place reaches
 # The field is expected to be a sum of smooth waves: the width of each in mm, and its height in mm.
 WAVES = ((20.0, 2.0), (8.0, 1.0))
@@ -48,6 +49,28 @@ class ScanLikeT1:
             rough = np.linalg.inv(register_rigid(t1, self.images[0], self.mask.data))
             best = max(best, self._refine(t1, rough), key=lambda result: result[1])
         return np.linalg.inv(best[0])
+
+    def match(self, image: Volume) -> float:
+        """How well the detail of an image in the scan's world fits, whatever its contrast.
+
+        It is the correlation with the best mixture of the scan's own detail, from 0 to 1.
+        """
+        detail, own = self._level(image, np.eye(4), RESOLUTIONS[-1])
+        seen = in_view(image.grid, self.grid)[self.inside].mean()
+        return float(np.sqrt(detail.explained(own.data)[0])) if seen >= LEAST_SEEN else 0.0
+
+    def gain(self, t1: Volume, shifts: Volume, axis: int) -> float:
+        """How much more of a T1's detail is explained than before the scan's `shifts` were undone.
+
+        The T1 is in the scan's world, and is free to move in both cases.
+        """
+        back = inverse_shifts(shifts.data, shifts.grid, axis)
+        images = [
+            Volume(resample(image, shifts.grid, shifts=back, axis=axis), shifts.affine)
+            for image in self.images
+        ]
+        before = replace(self, images=images)
+        return self._refine(t1, np.eye(4))[1] - before._refine(t1, np.eye(4))[1]
 
     def _level(self, t1: Volume, move: np.ndarray, resolution: float) -> tuple[Detail, Volume]:
         """The scan's detail, and the T1 on the same grid."""

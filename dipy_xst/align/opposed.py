@@ -37,11 +37,14 @@ class Opposed:
         Of the head, from the first scan's world to the second's.
     left : float
         The share of the squared difference between the scans that remains.
+    misfit : float
+        What remains, as a root mean square, against the signal of tissue.
     """
 
     shifts: Volume
     move: np.ndarray
     left: float
+    misfit: float
 
 
 def match_opposed(
@@ -68,8 +71,9 @@ def match_opposed(
             field = level.improved(field, move)
         shifts = level.as_shifts(field)
     assert shifts is not None
-    left = level.misfit(field, move) / max(level.misfit(0 * field, move), 1e-20)
-    return Opposed(shifts, move, left)
+    after, before = level.misfit(field, move), level.misfit(0 * field, move)
+    count = max(len(first) * level.tissue.sum(), 1)
+    return Opposed(shifts, move, after / max(before, 1e-20), float(np.sqrt(after / count)))
 
 
 class _Level:

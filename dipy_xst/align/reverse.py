@@ -14,13 +14,35 @@ from dipy_xst.segment import brain_mask
 
 FEWEST_DIRECTIONS = 10  # for a mean that does not depend on which they are
 ROUGH = 7.0  # mm: fine enough to tell the axis
+UNLIKE = 0.25  # of the signal of tissue; true pairs are left with under 0.1, and a T1 with 0.4
+CLEARLY = 0.62  # of another fit's misfit; true pairs give 0.4 to 0.5, and false ones about 1
+LEAST_SPREAD = 0.45  # mm, of the shifts within the brain; one that is the same everywhere is a move
 
 
-def rough_axis(scan: Scan, reverse: Scan | Volume, brain: Volume, axes: Sequence[int]) -> int:
-    """The one of the voxel `axes` along which shifts best explain how the two b0s differ."""
-    first = [_first_b0(scan)]
-    second = _scaled([_first_b0(reverse)], first, brain)
-    return min(axes, key=lambda axis: match_opposed(first, second, brain, axis, finest=ROUGH).left)
+def judge_reverse(
+    scan: Scan, reverse: Scan | Volume, brain: Volume, axes: Sequence[int], in_plane: Sequence[int]
+) -> tuple[int, str]:
+    """The one of the voxel `axes` along which the two b0s differ; and why they are no pair, if so.
+
+    Opposite distortions differ along one axis. A head that has moved, slices that were turned
+    and noise are explained as well by shifts across it, along another of those `in_plane`.
+    """
+
+    def fit(image: Volume, axis: int) -> Opposed:
+        second = _scaled([_first_b0(reverse)], [image], brain)
+        return match_opposed([image], second, brain, axis, finest=ROUGH)
+
+    fits = {axis: fit(_first_b0(scan), axis) for axis in dict.fromkeys([*axes, *in_plane])}
+    axis = min(axes, key=lambda axis: fits[axis].misfit)
+    own, across = fits[axis], min(fits[each].misfit for each in in_plane if each != axis)
+    weights = (~scan.gtab.b0s_mask / np.sum(~scan.gtab.b0s_mask)).astype(np.float32)
+    weighted = Volume(np.einsum("xyzn,n", scan.data, weights), scan.affine)
+    if own.misfit > UNLIKE or fit(weighted, axis).misfit < CLEARLY * own.misfit:
+        return axis, "it does not look like a b0 of this head"
+    is_bent = own.shifts.sample(brain.points()).std() >= LEAST_SPREAD
+    if not is_bent or own.misfit > CLEARLY * across:
+        return axis, "it does not differ from the scan as one of the opposite phase encoding would"
+    return axis, ""
 
 
 def against_reverse(

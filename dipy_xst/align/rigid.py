@@ -18,8 +18,7 @@ START_HEIGHTS = (0, 25, 50)  # mm: a neck in the image puts its centre of mass b
 class RigidTarget:
     """A fixed image at one resolution, that other images are aligned with."""
 
-    def __init__(self, fixed: Volume, mask: np.ndarray, spacing: float) -> None:
-        brain = Volume(mask, fixed.affine)
+    def __init__(self, fixed: Volume, brain: Volume, spacing: float) -> None:
         grid = Grid.around(brain.points(), spacing, MARGIN)
         self.spacing, self.affine, self.points = spacing, grid.affine, grid.centres()
         self.image = self._sampled(fixed, self.points)
@@ -66,7 +65,6 @@ def register_rigid(moving: VolumeLike, fixed: VolumeLike, mask: np.ndarray) -> n
     shift = head - apply_affine(fixed[1], ndimage.center_of_mass(mask))
     starts = [np.eye(4), *(from_matvec(np.eye(3), shift + [0, 0, z]) for z in START_HEIGHTS)]
     for spacing in SPACINGS:
-        starts = [
-            RigidTarget(Volume(*fixed), mask, spacing).align(Volume(values, moving[1]), starts)
-        ]
+        target = RigidTarget(Volume(*fixed), Volume(mask, fixed[1]), spacing)
+        starts = [target.align(Volume(values, moving[1]), starts)]
     return np.linalg.inv(starts[0])

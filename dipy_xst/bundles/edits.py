@@ -6,14 +6,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from dipy_xst.align import TemplateMap
 from dipy_xst.bundles.definitions.bundle import OTHER, WHOLE, Bundle, Part
 from dipy_xst.bundles.definitions.names import label
 from dipy_xst.bundles.definitions.reading import NAME
 from dipy_xst.bundles.definitions.shapes import Shape
 from dipy_xst.bundles.options import BundleOptions, split_tract
-from dipy_xst.core import Region
 from dipy_xst.prepare.drawings import Drawings, Filter, RegionKey
+from dipy_xst.prepare.prepared import PreparedScan
 from dipy_xst.prepare.spaces import GivenRegion, Spaces
 
 Action = Literal["exclude", "require", "replace_zone", "add_zone", "set_lesion"]
@@ -88,12 +87,29 @@ def read_edits(
     spaces: Spaces,
     shown: Callable[[str], str] = str,
 ) -> list[GivenEdit]:
-    """The `regions`, `exclude` and `require` of `options`."""
+    """The `regions`, `zones`, `exclude` and `require` of `options`."""
     keys = region_keys(bundles, options.regions)
     edits = [Edit("replace_zone", str(spec), *keys[name]) for name, spec in options.regions.items()]
+    edits += zone_edits(options, bundles)
     edits += [_filter("exclude", str(spec), bundles) for spec in options.exclude]
     edits += [_filter("require", str(spec), bundles) for spec in options.require]
     return [GivenEdit(edit, spaces.read(edit.region, edit.title, shown=shown)) for edit in edits]
+
+
+def zone_edits(options: BundleOptions, bundles: Sequence[Bundle]) -> list[Edit]:
+    """The `zones` of `options`, or `ValueError` for a name that cannot be."""
+    owners = {f"{b.name}_{side}": (b, side) for b in bundles for side in b.sides}
+    edits = []
+    for name, spec in options.zones.items():
+        tract, _, zone = name.partition(":")
+        if tract not in owners or not zone:
+            raise ValueError(
+                f"{name}: --zone needs TRACT:NAME=REGION, where TRACT is one of {', '.join(owners)}"
+            )
+        bundle, side = owners[tract]
+        check_new_zone(bundle, zone)
+        edits.append(Edit("add_zone", str(spec), bundle.name, side, zone))
+    return edits
 
 
 def _filter(action: Action, spec: str, bundles: Sequence[Bundle]) -> Edit:
@@ -120,9 +136,17 @@ class AddedZone:
     radius: float
 
     @classmethod
-    def like(cls, region: Region, bundle: Bundle, name: str, template: TemplateMap) -> "AddedZone":
-        """The ball stands for the user's `region` on the side where it was not drawn."""
-        points = template.to_template(region.points())
+    def of(cls, edit: Edit, drawings: Drawings, bundle: Bundle, scan: PreparedScan) -> "AddedZone":
+        """The ball stands for the region of the `edit` on the side where it was not drawn."""
+        region, name = drawings.regions[edit.bundle, edit.side, edit.zone], edit.zone
+        if not (region.touched_on(scan.grid) & scan.mask).any():
+            raise ValueError(f"{region.source}: lies outside the brain")
+        points = scan.template.to_template(region.points())
+        if edit.side == {True: "left", False: "right"}[bool(points[:, 0].mean() > 0)]:
+            raise ValueError(
+                f"{region.source}: lies in the other hemisphere than the {edit.side} tract. A side "
+                "is the brain's, not the body's; and are its coordinates RAS or LPS?"
+            )
         centre = points.mean(axis=0)
         # The root-mean-square distance from its centre is √(3/5) of a ball's radius.
         radius = np.clip(np.sqrt(points.var(axis=0).sum() * 5 / 3), *ZONE_RADII)

@@ -93,6 +93,9 @@ class OutputOptions:
         Also write the tracts in the space of the T1's own file.
     radiological : bool
         Show the subject's left on the right of the report's pictures.
+    backdrop : str, optional
+        The image behind the report's pictures: "t1", or the name of another. By default the one
+        that the lesion is drawn on, or else the T1.
     show_patient : bool
         Put a DICOM scan's patient name, ID and date of birth in the report and the records.
     """
@@ -100,6 +103,7 @@ class OutputOptions:
     tract_format: TractFormat = "trx"
     t1_space: bool = False
     radiological: bool = False
+    backdrop: str | None = None
     show_patient: bool = False
 
     def __post_init__(self) -> None:
@@ -116,6 +120,9 @@ class BundleOptions(OutputOptions, TractOptions, ImageOptions):
     ----------
     regions : mapping of name to region
         Replaces the template's, such as "hand_left". The side is the brain's, not the body's.
+    zones : mapping of name to region
+        Each adds a part beside the built-in ones: the streamlines of a tract that end in the
+        region. A name is such as "cst_left:tms".
     exclude : tuple of region
         Streamlines that enter one of these are dropped. ``cst_left=REGION`` is for one tract, and
         ``cst=REGION`` for both of its sides.
@@ -124,6 +131,7 @@ class BundleOptions(OutputOptions, TractOptions, ImageOptions):
     """
 
     regions: Mapping[str, str | Path] = field(default_factory=dict, metadata=OF_ONE_SCAN)
+    zones: Mapping[str, str | Path] = field(default_factory=dict, metadata=OF_ONE_SCAN)
     exclude: tuple[str | Path, ...] = field(default=(), metadata=OF_ONE_SCAN)
     require: tuple[str | Path, ...] = field(default=(), metadata=OF_ONE_SCAN)
 
@@ -136,7 +144,10 @@ class BundleOptions(OutputOptions, TractOptions, ImageOptions):
     def region_specs(self) -> list[str]:
         """The text of every region that is named, without its tract or its space."""
         filters = [split_tract(spec)[1] for spec in (*self.exclude, *self.require)]
-        own = [split_space(spec)[0] for spec in (*self.regions.values(), *filters)]
+        own = [
+            split_space(spec)[0]
+            for spec in (*self.regions.values(), *self.zones.values(), *filters)
+        ]
         return [*super().region_specs(), *own]
 
 

@@ -191,6 +191,15 @@ class Search:
             return "right"
         return "left" if min(shares) > 1 - REVIEW.both_sides else "both"
 
+    @property
+    def backdrop(self) -> str | None:
+        """The name of the image behind the pictures; None if there is none."""
+        known, chosen = self.drawings.anatomy, self.options.backdrop
+        fitting = [name for name, place in self.prepared.images.items() if place.fits]
+        drawn = [move.drawn_on for move in self.drawings.lesion_moves]
+        names = [(chosen or "").lower(), *drawn, "t1", *fitting]
+        return next((name for name in names if name in known), None)
+
     def _review(self) -> Iterator[Finding]:
         template = self.prepared.template
         if self.table_warning:

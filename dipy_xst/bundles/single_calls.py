@@ -101,13 +101,24 @@ def _completed(
     drawings: Drawings, options: BundleOptions, prepared: PreparedScan, bundles: Sequence[Bundle]
 ) -> Drawings:
     """Unless `drawings` were given, all that `options` name. A lesion is never passed over."""
+    if options.zones:
+        raise ValueError("zones change a bundle's definition: give them to dipy_xst.Case")
     is_given = drawings is not NO_DRAWINGS
     if is_given and (drawings.lesion or not options.lesion):
         return drawings
-    with as_files("", replace(options, reverse=None, join=())) as files:
+    with as_files("", replace(options, reverse=None, join=(), find_images=False)) as files:
         options, spaces = files.options, Spaces(prepared.grid, prepared.t1_grid)
         spaces = spaces.registered(prepared.t1_to_scan, prepared.corrections)
-        spaces = replace(spaces, drawn_on=options.drawn_on)
+        spaces = replace(
+            spaces, drawn_on=options.drawn_on, images=prepared.images,
+            brain=prepared.volume(prepared.mask), sources=prepared.scan.sources,
+        )  # fmt: skip
+        for name, path in options.images.items():
+            image = read_t1(path)
+            if name not in prepared.images or prepared.images[name].grid != image.grid:
+                raise ValueError(f"{path}: the scan was not prepared with this image")
+            aligned = {name: image.moved(spaces.to_scan(name))}
+            drawings = replace(drawings, images=aligned | drawings.images)
         if options.t1:
             t1 = read_t1(options.t1)
             is_registered = "t1" in prepared.fingerprints and spaces.t1 in (None, t1.grid)

@@ -33,9 +33,10 @@ from dipy_xst.core import Region, Volume
 from dipy_xst.core.threads import one_blas_thread
 from dipy_xst.io.dicom.privacy import PATIENTS, Disguise
 from dipy_xst.prepare import PreparedScan, Spaces
+from dipy_xst.prepare.drawings import LESION, OEDEMA
 from dipy_xst.prepare.files import Files, as_files, from_memory
-from dipy_xst.prepare.inputs import LESION, OEDEMA, GivenLesion
-from dipy_xst.prepare.options import as_tuple, split_space
+from dipy_xst.prepare.inputs import GivenLesion
+from dipy_xst.prepare.options import Stated, as_tuple, split_space
 from dipy_xst.prepare.spaces import GivenRegion
 from dipy_xst.quality.findings import Finding
 
@@ -48,11 +49,11 @@ BundleLike = str | Path | Bundle
 class Case:
     """One patient's images, lesions, tracts and edits. Make one with `prepare` or `open`.
 
-    Wherever it takes a region, that is text as on the command line, which may end in ``@t1`` or
-    ``@scan``; a nibabel image, whose grid tells which of the two it lies on; or a `Region` or a
-    `Volume` in the scan's space. Bad input raises `ValueError`, and leaves the case as it was. A
-    doubtful result does not: read the `status` and the `warnings` of its `result`. Needs the
-    ``cst`` extra.
+    Wherever it takes a region, that is text as on the command line, which may end in ``@t1``,
+    ``@scan`` or the name of another image; a nibabel image, whose grid tells which it lies on; or
+    a `Region` or a `Volume` in the scan's space. Bad input raises `ValueError`, and leaves the case
+    as it was. A doubtful result does not: read the `status` and the `warnings` of its `result`.
+    Needs the ``cst`` extra.
 
     Parameters
     ----------
@@ -92,7 +93,7 @@ class Case:
         bundles : sequence of str, Path or Bundle, optional
             Those that `find` looks for by default, and that `regions` and `exclude` may name.
         **options
-            Any of `dipy_xst.bundles.BundleOptions`, such as ``t1``, ``lesion`` and ``oedema``.
+            Any of `dipy_xst.bundles.BundleOptions`, such as ``t1``, ``images`` and ``lesion``.
 
         Returns
         -------
@@ -140,7 +141,7 @@ class Case:
 
     @property
     def spaces(self) -> Spaces:
-        """Where the scan and the T1 lie against each other."""
+        """Where the scan and its images lie against each other."""
         return self._source.spaces
 
     @property
@@ -296,13 +297,13 @@ class Case:
         force : bool, optional
             Replace an earlier run there, and remove those of its files that this one lacks.
         **options
-            Any of ``tract_format``, ``t1_space`` and ``radiological``.
+            Any of ``tract_format``, ``t1_space``, ``radiological`` and ``backdrop``.
 
         Returns
         -------
         BundleResult
         """
-        if wrong := options.keys() - {"tract_format", "t1_space", "radiological"}:
+        if wrong := options.keys() - {"tract_format", "t1_space", "radiological", "backdrop"}:
             raise TypeError(f"save takes no option {', '.join(sorted(wrong))}")
         self._disguise.hide(folder)
         with self._working():
@@ -357,7 +358,7 @@ class Case:
                 raise ValueError(f"the {name} is empty")
             named = replace(region, source=region.source or "region in memory")
             return GivenRegion(
-                name, named, "scan", labels=[{} for _ in region.pieces], is_placed=True
+                name, named, Stated("scan"), labels=[{} for _ in region.pieces], is_placed=True
             )
         with from_memory(self._disguise) as file_of:
             given = file_of(region, name)

@@ -61,9 +61,9 @@ class History:
             raise ValueError(f"there is no edit to {'undo' if by < 0 else 'redo'}")
         return replace(self, at=self.at + by)
 
-    def with_t1(self, t1: Volume | None) -> Self:
-        """With this T1 in every step."""
-        steps = [replace(step, drawings=replace(step.drawings, t1=t1)) for step in self.steps]
+    def with_images(self, t1: Volume | None, images: dict[str, Volume]) -> Self:
+        """With this T1 and these other images in every step."""
+        steps = [replace(s, drawings=replace(s.drawings, t1=t1, images=images)) for s in self.steps]
         return replace(self, steps=steps)
 
 
@@ -79,7 +79,7 @@ KINDS = (
     Kind("volume", Volume, "data affine"),
     Kind("sphere", Sphere, "centre radius"),
     Kind("region", Region, "pieces source warnings", _region),
-    Kind("move", Move, "region source drawn_on reason shift_mm widened"),
+    Kind("move", Move, "region source drawn_on reason shift_mm widened doubt_mm"),
     Kind("finding", Finding, "text serious bundle tracts region", _finding),
     Kind("lesion", Lesion, "name mask is_oedema"),
     Kind("filter", Filter, "region required bundle side"),
@@ -92,7 +92,7 @@ KINDS = (
 
 
 class CaseFile(NamedTuple):
-    """What a run's other files do not hold. The T1 of its `history` is one of those.
+    """What a run's other files do not hold. The images of its `history` are among those.
 
     Attributes
     ----------

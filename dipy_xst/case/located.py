@@ -48,11 +48,11 @@ class CaseTract:
         return self.tractogram.streamlines
 
     def to_sft(self, space: str = "scan") -> Any:
-        """As DIPY's `StatefulTractogram`, in the RAS mm of the "scan" or of the "t1"."""
+        """As DIPY's `StatefulTractogram`, in the RAS mm of the "scan", "t1" or another image."""
         return stateful(self._in(space), self.spaces.grid(space))
 
     def save(self, path: str | Path, space: str = "scan") -> None:
-        """Write a .trx, .trk, .tck, .vtk or .vtp file that lies on the "scan" or on the "t1"."""
+        """Write a .trx, .trk, .tck, .vtk or .vtp file on the "scan", "t1" or another image."""
         lines = self._in(space)
         if Path(path).suffix == ".tck":
             lines = Tractogram(lines.streamlines, affine_to_rasmm=np.eye(4))

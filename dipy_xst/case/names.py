@@ -17,8 +17,8 @@ from dipy_xst.prepare.prepared import PREPARED
 
 REPORT, MEASURES, LESIONS = "report.html", "measures.csv", "lesions.csv"
 OVERVIEW, T1_FOLDER = "overview.png", "t1_space"
-FA, ABNORMAL, ALIGNED_T1 = "maps/fa.nii.gz", "maps/abnormal.nii.gz", "maps/t1_aligned.nii.gz"
-LESION = "regions/lesion.nii.gz"
+FA, ABNORMAL = "maps/fa.nii.gz", "maps/abnormal.nii.gz"
+LESION, BRAIN = "regions/lesion.nii.gz", "regions/brain.nii.gz"
 OEDEMA_LABEL, UNDRAWN_LABEL = 1, 2  # of ABNORMAL
 VOLUME = re.compile(r"(regions|maps)/\w+\.nii\.gz")
 
@@ -28,10 +28,15 @@ def image_name(folder: str, stem: str) -> str:
     return f"{folder}/" + re.sub(r"\W", "_", stem) + ".nii.gz"
 
 
+def aligned_name(image: str) -> str:
+    """Of the "t1", or of another anatomical image, in the scan's world."""
+    return image_name("maps", f"{image}_aligned")
+
+
 def output_names(bundles: Sequence[Bundle], options: BundleOptions) -> list[str]:
     """The files of a run, relative to its folder. The summary is last."""
     tracts, regions = [], []
-    maps = ["fa", "md", "to_template", "abnormal", *["t1_aligned"] * bool(options.t1)]
+    maps = ["fa", "md", "to_template", "abnormal", *(f"{n}_aligned" for n in options.anatomy)]
     for bundle in bundles:
         for side in bundle.sides:
             tracts += [Key(bundle.name, side, part).name for part in bundle.all_parts]
@@ -76,6 +81,9 @@ def check_folder(
     """The `output_names`, or `ValueError` unless they can be written without harm to an input."""
     if options.t1_space and not options.t1:
         raise ValueError("t1_space needs a T1: give that image with --t1")
+    if options.backdrop and options.backdrop.lower() not in options.anatomy:
+        known = " or ".join(options.anatomy) or "given with --t1 or --image"
+        raise ValueError(f"the backdrop must be {known}, not {options.backdrop!r}")
     names = output_names(bundles, options)
     io.check_outputs([out_dir / name for name in reversed(names)], force=force)
     check_inputs_kept(inputs, [out_dir / name for name in {*names, *earlier_names(out_dir)}])

@@ -16,7 +16,7 @@ from dipy_xst.case.result import SUMMARY
 from dipy_xst.case.saved import SavedRun, is_run
 from dipy_xst.core import Grid, Region, Volume
 from dipy_xst.io.inputs import read_record, without_extension
-from dipy_xst.prepare.kinship import space_of
+from dipy_xst.io.region_parts import Clues
 from dipy_xst.prepare.options import split_space
 
 SPACE = "space"  # in the record beside a tractogram
@@ -43,6 +43,8 @@ class Origin:
     @property
     def to_scan(self) -> np.ndarray:
         """The 4 x 4 matrix from the streamlines' world to the scan's."""
+        if self.space in self.run.images:
+            return self.run.images[self.space].to_scan
         move = self.run.t1_to_scan
         return np.eye(4) if self.space == "scan" or move is None else move
 
@@ -111,8 +113,8 @@ def check_unmoved(origins: Iterable[Origin], grids: Iterable[Grid]) -> None:
     """Of tracts that share no space, `ValueError` if one would need an image on `grids` moved."""
     for origin, grid in itertools.product(origins, grids):
         spaces = origin.run.spaces
-        found = spaces.t1 and space_of(grid, spaces.scan, spaces.t1, spaces.t1_to_scan)
-        if found and found[0] != origin.space:
+        found = spaces.evidence(Clues(grid)).best if len(spaces.places) > 1 else []
+        if found and origin.space not in found:
             raise ValueError(
                 "the tracts lie in different spaces, so no region or map fits them all: "
                 "measure those of each run, and those in its T1's space, apart"
@@ -122,13 +124,13 @@ def check_unmoved(origins: Iterable[Origin], grids: Iterable[Grid]) -> None:
 def _named(file: Path, saved: SavedRun, space: str, bundle: str, grid: Grid | None) -> Origin:
     folder = saved.folder
     if grid is not None:
-        own = {"scan": saved.spaces.scan, "t1": saved.spaces.t1}
+        own = {name: place.grid for name, place in saved.spaces.places.items()}
         if not (fitting := [name for name, each in own.items() if each == grid]) and not space:
             raise ValueError(
                 f"{file}: has the grid of neither the scan nor the T1 of {folder}. If it is of "
                 f"that run, say which it lies on: --run {folder}@scan or --run {folder}@t1"
             )
         space = space or fitting[0]
-    if space == "t1":
+    if space not in ("", "scan"):
         saved.spaces.grid(space)
     return Origin(saved, space or "scan", bundle)

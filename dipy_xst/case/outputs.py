@@ -116,6 +116,7 @@ def _reuse_record(state: State) -> dict[str, Any]:
     return {
         "edits": state.history.edits,
         "grid": state.spaces.scan,
+        "t1_found": state.spaces.t1_found,
         SOFTWARE: digest(),
         REUSE: tracts,
     }
@@ -148,7 +149,7 @@ def _save_volumes(folder: Path, search: Search) -> None:
         "maps/md": prepared.volume(prepared.md),
         "maps/to_template": prepared.to_template(),
         "maps/abnormal": _abnormal(prepared),
-        "maps/t1_aligned": search.drawings.t1,
+        **{f"maps/{name}_aligned": image for name, image in search.drawings.anatomy.items()},
     }
     for tract in search.tracts:
         bundle, side = tract.bundle.name, tract.side
@@ -188,6 +189,7 @@ def _record(search: Search) -> dict[str, Any]:
             "coverage": coverage,
             "t1_match": search.t1_match,
             "t1_to_scan": prepared.t1_to_scan,
+            "images": prepared.images,
             "moves": search.drawings.moves,
         },
         "anatomy": search.anatomy,

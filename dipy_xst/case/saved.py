@@ -21,15 +21,16 @@ from dipy_xst.bundles.definitions.reading import recorded_bundle
 from dipy_xst.bundles.edits import Edit, region_keys
 from dipy_xst.bundles.rows import Row
 from dipy_xst.case.history import CASE, CaseFile, History, Step
-from dipy_xst.case.names import ABNORMAL, ALIGNED_T1, FA, LESION, OEDEMA_LABEL, image_name
+from dipy_xst.case.names import ABNORMAL, BRAIN, FA, LESION, OEDEMA_LABEL, aligned_name, image_name
 from dipy_xst.case.result import SUMMARY, BundleResult, with_nans
 from dipy_xst.core import Grid, Region, Volume
 from dipy_xst.core.segments import as_sequence, packed
 from dipy_xst.core.store import Store, content_digest
 from dipy_xst.io.images import open_image
 from dipy_xst.io.inputs import is_file, read_record
-from dipy_xst.prepare import PreparedScan, Spaces
+from dipy_xst.prepare import ImagePlace, PreparedScan, Spaces
 from dipy_xst.prepare.drawings import Lesion
+from dipy_xst.prepare.options import T1
 from dipy_xst.prepare.prepared import PREPARED
 from dipy_xst.quality.findings import Finding
 
@@ -97,7 +98,18 @@ class SavedRun:
     @cached_property
     def t1(self) -> Volume | None:
         """In the scan's world."""
-        return self.volume(ALIGNED_T1) if ALIGNED_T1 in self.result.files else None
+        return self.aligned(T1)
+
+    def aligned(self, image: str) -> Volume | None:
+        """The "t1", or another anatomical image, in the scan's world."""
+        name = aligned_name(image)
+        return self.volume(name) if name in self.result.files else None
+
+    @cached_property
+    def images(self) -> dict[str, ImagePlace]:
+        """Where each anatomical image but the T1 lies."""
+        records = self.summary["registration"].get("images", {})
+        return {name: ImagePlace.of_record(record) for name, record in records.items()}
 
     @cached_property
     def spaces(self) -> Spaces:
@@ -107,8 +119,8 @@ class SavedRun:
         if move is None:
             return Spaces(grid, drawn_on=drawn_on, t1_is_lost=True)
         t1 = self.prepared.t1_grid if self.has_scan else None
-        if t1 is None and ALIGNED_T1 in self.result.files:
-            aligned = open_image(self.folder / ALIGNED_T1).grid
+        if t1 is None and aligned_name(T1) in self.result.files:
+            aligned = open_image(self.folder / aligned_name(T1)).grid
             t1 = Grid(aligned.shape, np.linalg.solve(move, aligned.affine))
         if not self.has_scan and (self.summary.get("corrections") or {}).get("distortion_from"):
             logger.warning(
@@ -116,7 +128,12 @@ class SavedRun:
                 *(self.folder, PREPARED),
             )
         corrections = self.prepared.corrections if self.has_scan else None
-        return Spaces(grid, t1, drawn_on=drawn_on).registered(move, corrections)
+        brain = self.volume(BRAIN) if is_file(self.folder / BRAIN) else None
+        return Spaces(
+            grid, t1, drawn_on=drawn_on, images=self.images,
+            brain=brain and Volume(brain.data > 0, grid.affine),
+            sources=self.summary.get("inputs", {}), t1_found=self.summary.get("t1_found", ""),
+        ).registered(move, corrections)  # fmt: skip
 
     @property
     def space_digest(self) -> str:
@@ -143,11 +160,13 @@ class SavedRun:
 
     @cached_property
     def history(self) -> History:
-        """With the T1, whose file has rounded its place."""
-        t1, grid = self.t1, self.spaces.t1
-        if t1 and grid:
-            t1 = Volume(t1.data, self.spaces.t1_to_scan @ grid.affine)
-        return self.file.history.with_t1(t1)
+        """With the images, whose files have rounded their places."""
+        images = {
+            name: Volume(image.data, place.aligned.affine)
+            for name, place in self.spaces.places.items()
+            if (image := self.t1 if name == T1 else self.aligned(name))
+        }
+        return self.file.history.with_images(images.pop(T1, self.t1), images)
 
     def volume(self, name: str) -> Volume:
         """One of its images."""

@@ -60,13 +60,18 @@ class State:
             if folder := offer_earlier(store, options.prepared, out_dir, threads):
                 with contextlib.suppress(ValueError):
                     SavedRun(folder).offer(store)
-            prepared, drawings = Stages(store, threads).prepare(inputs, options.register_t1)
-        spaces = inputs.spaces.registered(prepared.t1_to_scan, prepared.corrections)
+            prepared, spaces, drawings = Stages(store, threads).prepare(inputs, options.register_t1)
         for edit in edits:
             drawings = edit.applied(drawings, spaces, bundles)
         for move in drawings.moves:
             logger.info("The %s %s.", move.region, move)
-        return cls(prepared, spaces, shown, [], History([Step.first(drawings, shown)]), store)
+        added = [edit for edit, _ in edits if edit.action == "add_zone"]
+        known = {bundle.name: bundle for bundle in bundles}
+        zones = [AddedZone.of(edit, drawings, known[edit.bundle], prepared) for edit in added]
+        # One that is drawn on both sides is one part.
+        zones = list({(zone.bundle, zone.name): zone for zone in zones}.values())
+        first = replace(Step.first(drawings, shown), zones=zones)
+        return cls(prepared, spaces, shown, [], History([first]), store)
 
     @classmethod
     def of_run(cls, run: SavedRun) -> Self:
@@ -127,10 +132,7 @@ class State:
         drawings = GivenEdit(edit, given).applied(now.drawings, self.spaces, [bundle])
         zones = list(now.zones)
         if edit.action == "add_zone":
-            drawn = drawings.regions[edit.bundle, edit.side, edit.zone]
-            if not (drawn.touched_on(self.spaces.scan) & self.scan.mask).any():
-                raise ValueError(f"{edit.region}: lies outside the brain")
-            zones.append(AddedZone.like(drawn, bundle, edit.zone, self.prepared.template))
+            zones.append(AddedZone.of(edit, drawings, bundle, self.prepared))
         return self._then(replace(now, edit=edit, drawings=drawings, zones=zones))
 
     def with_lesion(self, given: GivenLesion) -> Self:

@@ -125,4 +125,4 @@ def named_segments(segments: Sequence[Segment], text: str) -> list[Segment]:
 def list_segments(segments: Sequence[Segment]) -> str:
     """Their names, for a message."""
     names = ", ".join(repr(segment.name) for segment in segments)
-    return f"its segments are {names}" if names else "only a .seg.nrrd file of 3D Slicer has any"
+    return f"its segments are {names}" if names else "only a .seg.nrrd, SEG or RTSTRUCT has any"

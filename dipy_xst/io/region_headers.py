@@ -37,7 +37,9 @@ def place(image: StoredImage, references: Sequence[Grid], doubts: list[str]) -> 
 
     # A script that has only the array makes up an affine with no origin and no rotation.
     made_up = _has_no_position(own) and not all(map(_has_no_position, references))
-    for grid, name in zip(references, ["the scan", *["the T1"] * len(references)], strict=False):
+    for grid, name in zip(
+        references, ["the scan", "the T1", *["an image"] * len(references)], strict=False
+    ):
         if sorted(own.shape) == sorted(grid.shape):
             order = "" if own.shape == grid.shape else " in another order of axes"
             fault = f"has the array size of {name}{order}, but"

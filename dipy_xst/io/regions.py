@@ -1,10 +1,9 @@
 """One syntax for a region, wherever a command takes one. See `read_region`."""
 
-import logging
 import math
+import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,15 +11,23 @@ import numpy as np
 from dipy_xst.core import Grid, Region, Sphere, Volume
 from dipy_xst.core.limits import check_limit
 from dipy_xst.io import masks
-from dipy_xst.io.formats.stored import StoredImage
-from dipy_xst.io.images import open_image, open_volume
+from dipy_xst.io.dicom.sources import is_dicom, split_series
+from dipy_xst.io.images import open_image
 from dipy_xst.io.inputs import is_file
-from dipy_xst.io.region_headers import place
-
-logger = logging.getLogger(__name__)
+from dipy_xst.io.points import is_point_list
+from dipy_xst.io.region_parts import (
+    POINT_RADIUS,
+    ImagePart,
+    Labels,
+    OutlinePart,
+    Part,
+    PointsPart,
+    Reading,
+    SpherePart,
+    warned,
+)
 
 Spec = str | Path | Sequence[str | Path]
-Labels = dict[str, np.ndarray]  # the voxels of each label or segment, by its name
 
 SYNTAX = (
     "FILE, FILE:labels=2,5-9, FILE:segment=NAME, FILE:above=3.1, FILE:below=-3.1 "
@@ -29,98 +36,10 @@ SYNTAX = (
 SELECTION = re.compile(
     r"(?P<file>.+):(?P<rule>labels|segment|above|below)=(?P<value>.*)", re.DOTALL
 )
-MAX_LABELS = 12  # an image with more is an atlas, and no lesion
+POINTS = re.compile(r"(?P<file>.+?)(:points=(?P<names>[^:+]*))?(:radius=(?P<radius>[^:+]*))?")
 MAX_JOINED = 200
 MAX_PLUS_SIGNS = 8  # within one file name or sphere
-
-
-@dataclass(frozen=True)
-class _Image:
-    text: str
-    file: str
-    rule: str | None = None
-    value: str = ""
-
-    def read(self, references: Sequence[Grid], labels: Labels | None = None) -> Region:
-        """The region. If it has several labels, they are put in `labels`, and are then no doubt."""
-        image = open_volume(self.file, or_layers=True)
-        for note in image.notes:
-            logger.info("%s: %s", self.file, note)
-        layers, doubts, about_values = image.read(), list[str](), list[str]()
-        try:
-            grid = place(image, references, doubts)
-            chosen = self._choose(image, layers, about_values)
-        except ValueError as error:
-            raise ValueError(f"{self.text}: {error}") from None
-        if not chosen.any():
-            raise ValueError(f"{self.text}: the region is empty")
-        if labels is not None and self.rule not in ("above", "below"):
-            labels.update(_labels_of(image, layers, chosen))
-        doubts += [] if labels else about_values
-        return _warned(Region((Volume(chosen, grid.affine),), self.text), doubts)
-
-    def _choose(self, image: StoredImage, layers: np.ndarray, doubts: list[str]) -> np.ndarray:
-        if self.rule == "segment" or image.n_volumes > 1 or (image.segments and not self.rule):
-            return self._segments(image, layers, doubts)
-        values, step = layers[..., 0], image.step
-        if self.rule == "labels":
-            return masks.labelled_voxels(values, step, self.value)
-        if not self.rule:
-            return masks.drawn_voxels(values, step, doubts)
-        threshold = float(self.value)
-        # Only a whole threshold hangs on rounding; and a p-value may be smaller than dust.
-        if threshold == 0:
-            values = masks.without_dust(values, step)
-        elif threshold.is_integer() and (labels := masks.as_labels(values, step)) is not None:
-            values = labels
-        return values > threshold if self.rule == "above" else values < threshold
-
-    def _segments(self, image: StoredImage, layers: np.ndarray, doubts: list[str]) -> np.ndarray:
-        choice = f"FILE:segment=NAME chooses one, and {masks.list_segments(image.segments)}"
-        if not self.rule:
-            if len(image.segments) > 1:
-                doubts.append(f"has several segments, and all are used; {choice}.")
-            return np.asarray(masks.without_dust(layers, image.step).any(axis=3))
-        if self.rule == "segment":
-            segments = masks.named_segments(image.segments, self.value)
-        elif self.rule == "labels":
-            segments = []
-            for wanted in masks.label_ranges(self.value):
-                found = [segment for segment in image.segments if segment.label in wanted]
-                # Each layer numbers its own segments.
-                if not found or len({segment.label for segment in found}) < len(found):
-                    raise ValueError(f"no one segment in its layers has that label; {choice}")
-                segments += found
-        else:
-            raise ValueError(f"has layers of segments, which no threshold tells apart; {choice}")
-        chosen = np.zeros(layers.shape[:3], bool)
-        for name, layer, label in segments:
-            if layer >= image.n_volumes or not (voxels := layers[..., layer] == label).any():
-                raise ValueError(f"its segment {name!r} is empty")
-            chosen |= voxels
-        return chosen
-
-
-def _labels_of(image: StoredImage, layers: np.ndarray, chosen: np.ndarray) -> Labels:
-    """The labels or segments that make up `chosen`; none if there is one, or a great many."""
-    found: Labels = {}
-    if image.segments:
-        for name, layer, label in image.segments[: MAX_LABELS + 1]:
-            own = layers[..., min(layer, image.n_volumes - 1)] == label
-            if own.any() and chosen[own].all():
-                found[name] = own | found.get(name, False)
-    elif (values := masks.as_labels(layers[..., 0], image.step)) is not None:
-        used = np.unique(values[chosen])[: MAX_LABELS + 1]
-        found = {f"label {value:.0f}": chosen & (values == value) for value in used}
-    return found if 1 < len(found) <= MAX_LABELS else {}
-
-
-def _warned(region: Region, doubts: Sequence[str]) -> Region:
-    """`region` with `doubts` among its warnings. They are logged too."""
-    warnings = [f"{region.source}: {doubt}" for doubt in doubts]
-    for warning in warnings:
-        logger.warning(warning)
-    return replace(region, warnings=(*region.warnings, *warnings))
+MAX_POINT_RADIUS = 50.0  # mm
 
 
 def _numbers(text: str, value: str, count: int) -> list[float]:
@@ -133,29 +52,58 @@ def _numbers(text: str, value: str, count: int) -> list[float]:
     return numbers
 
 
-def _part(text: str) -> Region | _Image:
+def _part(text: str) -> Part:
     """One region. The name of a file that exists is never taken for syntax."""
+    if is_file(text) and is_point_list(text):
+        return PointsPart(text, text)
+    if is_dicom(text) and "+" not in (split_series(text)[1] or ""):
+        return OutlinePart(text, text)
     if is_file(text):
-        return _Image(text, text)
+        return ImagePart(text, text)
+    if (points := POINTS.fullmatch(text)) and is_point_list(points["file"]):
+        if is_file(points["file"]):
+            return _points(text, *points.group("file", "names", "radius"))
+        raise ValueError(f"{points['file']}: no such file")
     match = SELECTION.fullmatch(text)
+    if match and is_dicom(match["file"]):
+        return _outline(text, *match.groups())
     if match and is_file(match["file"]):
+        if is_point_list(match["file"]):
+            raise ValueError(f"{text}: points are chosen by FILE:points=LABEL, or FILE:radius=5")
         if match["rule"] in ("above", "below"):
             _numbers(text, match["value"], 1)
         elif match["rule"] == "segment" and "+" in match["value"]:
             # Only the file can tell whether the plus sign is in a name, or starts another region.
             masks.named_segments(open_image(match["file"]).segments, match["value"])
-        return _Image(text, *match.groups())
+        return ImagePart(text, *match.groups())
     if text.startswith("sphere:"):
         *centre, radius = _numbers(text, text.removeprefix("sphere:"), 4)
         if not 0 < radius < 1e6 or max(map(abs, centre)) > 1e6:
             raise ValueError(f"{text}: needs a radius above 0, and a centre in mm")
-        return Region((Sphere(np.array(centre), radius),), text)
+        return SpherePart(text, Sphere(np.array(centre), radius))
     if match or ":" not in text:
         raise ValueError(f"{match['file'] if match else text or repr(text)}: no such file")
     raise ValueError(f"{text}: no such file, and not a region, which is {SYNTAX}")
 
 
-def _parts(text: str) -> list[Region | _Image]:
+def _points(text: str, file: str, names: str | None, radius: str | None) -> PointsPart:
+    (size,) = [POINT_RADIUS] if radius is None else _numbers(text, radius, 1)
+    if not 0 < size <= MAX_POINT_RADIUS:
+        raise ValueError(f"{text}: the radius must be above 0, and at most {MAX_POINT_RADIUS:g} mm")
+    return PointsPart(text, file, names, size)
+
+
+def _outline(text: str, source: str, rule: str, names: str) -> OutlinePart:
+    if rule != "segment":
+        raise ValueError(f"{text}: a DICOM outline's parts are chosen by :segment=NAME")
+    # A name such as "GTV+5mm" has a plus sign too, but no region follows that.
+    _, *rest = names.split("+")
+    if any(os.path.exists(re.split(":", each)[0]) or each.startswith("sphere:") for each in rest):
+        raise ValueError(f"{text}: is several regions")
+    return OutlinePart(text, source, names)
+
+
+def _parts(text: str) -> list[Part]:
     """Split `text` at each plus sign that is not inside a file's name or a number."""
     if "\n" in text and not is_file(text):
         raise ValueError(f"{text!r}: a region cannot hold a line break")
@@ -178,15 +126,17 @@ def _parts(text: str) -> list[Region | _Image]:
     return parts
 
 
-def _parse(spec: Spec) -> list[Region | _Image]:
+def parse_region(spec: Spec) -> list[Part]:
+    """The parts of a region, none of which has been read."""
     texts = [spec] if isinstance(spec, str | Path) else spec
     if not texts:
         raise ValueError("no region was given")
     return [part for text in texts for part in _parts(str(text))]
 
 
-def _read_parts(spec: Spec, references: Sequence[Grid]) -> list[Region]:
-    return [part.read(references) if isinstance(part, _Image) else part for part in _parse(spec)]
+def read_parts(spec: Spec, references: Sequence[Grid], labelled: bool = False) -> list[Reading]:
+    """As `read_region`, part by part. The first of the `references` is the scan's."""
+    return [part.read(references, labelled) for part in parse_region(spec)]
 
 
 def read_region(spec: Spec, references: Sequence[Grid] = ()) -> Region:
@@ -197,7 +147,9 @@ def read_region(spec: Spec, references: Sequence[Grid] = ()) -> Region:
     spec : str, Path, or a sequence of them
         ``FILE`` (its nonzero voxels), ``FILE:labels=2,5-9``, ``FILE:segment=NAME``,
         ``FILE:above=3.1``, ``FILE:below=-3.1`` or ``sphere:X,Y,Z,RADIUS`` (world RAS mm).
-        ``A+B``, or a sequence, joins regions.
+        A DICOM SEG or RTSTRUCT, or a study that holds one, takes ``:segment=NAME``. A list of
+        points takes ``:points=LABEL`` and then ``:radius=5``. ``A+B``, or a sequence, joins
+        regions.
     references : sequence of Grid, optional
         The grids that it may have been drawn on: the scan's, and perhaps a T1's. A header that
         contradicts them gets a warning, or is refused if it gives no position at all.
@@ -214,18 +166,14 @@ def read_region(spec: Spec, references: Sequence[Grid] = ()) -> Region:
     >>> read_region("sphere:20,-15,10,6+sphere:-20,-15,10,6")
     <Region 'sphere:20,-15,10,6+sphere:-20,-15,10,6' of 2 piece(s)>
     """
-    return Region.union(_read_parts(spec, references))
+    return Region.union([part.region for part in read_parts(spec, references)])
 
 
 def read_labelled(spec: Spec, references: Sequence[Grid] = ()) -> tuple[Region, list[Labels]]:
     """As `read_region`, with the labels of each of its pieces that has several."""
-    parts = _parse(spec)
-    labels: list[Labels] = [{} for _ in parts]
-    regions = [
-        part.read(references, own) if isinstance(part, _Image) else part
-        for part, own in zip(parts, labels, strict=True)
-    ]
-    return Region.union(regions), labels
+    parts = read_parts(spec, references, labelled=True)
+    labels = [part.labels for part in parts for _ in part.region.pieces]
+    return Region.union([part.region for part in parts]), labels
 
 
 def check_inside(region: Region, grid: Grid, *, notable_share: float = 0.5) -> Region:
@@ -258,12 +206,12 @@ def check_inside(region: Region, grid: Grid, *, notable_share: float = 0.5) -> R
             raise ValueError(f"{region.source}: {subject}lies outside the scan; {remedy}")
         if outside > notable_share:
             doubts.append(f"{outside:.0%} of {name} lies outside the scan.")
-    return _warned(region, doubts)
+    return warned(region, doubts)
 
 
 def region_files(spec: Spec) -> list[Path]:
     """The files that a region names, each once."""
-    return list(dict.fromkeys(Path(part.file) for part in _parse(spec) if isinstance(part, _Image)))
+    return list(dict.fromkeys(Path(part.file) for part in parse_region(spec) if part.file))
 
 
 def region_grid(spec: Spec) -> Grid | None:
@@ -272,10 +220,11 @@ def region_grid(spec: Spec) -> Grid | None:
     Returns
     -------
     Grid or None
-        None if the region has no one grid: it holds a sphere, or joins files on several grids.
+        None if the region has no one grid: it is not all images, or they have several grids.
     """
     grids = [
-        open_image(part.file).grid if isinstance(part, _Image) else None for part in _parse(spec)
+        open_image(part.file).grid if isinstance(part, ImagePart) else None
+        for part in parse_region(spec)
     ]
     return grids[0] if all(grid == grids[0] for grid in grids) else None
 
@@ -299,8 +248,9 @@ def load_region(spec: Spec, grid: Grid | None = None) -> np.ndarray:
     grid = grid or region_grid(spec)
     if grid is None:
         raise ValueError(f"{spec}: has no grid of its own, so it needs a reference image")
-    parts = [check_inside(part, grid) for part in _read_parts(spec, [grid])]
-    return np.any([_sampled(part, grid) for part in parts], axis=0)
+    parts = [check_inside(part.region, grid) for part in read_parts(spec, [grid])]
+    pieces = [Region((piece,), part.source) for part in parts for piece in part.pieces]
+    return np.any([_sampled(piece, grid) for piece in pieces], axis=0)
 
 
 def _sampled(part: Region, grid: Grid) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The JSON file beside an image, as BIDS and dcm2niix write it."""
 
+import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from dipy_xst.io.inputs import read_record, without_extension
+from dipy_xst.io.inputs import is_file, read_text, without_extension
+
+DIRECTION = re.compile(r"([ijkxyz])(-?)")  # early converters wrote x, y and z
+DEEPEST = 4  # folders from a BIDS study down to an image, with its own
 
 
 @dataclass(frozen=True)
@@ -19,18 +23,48 @@ class PhaseEncoding:
     readout: float | None = None
 
 
-def read_sidecar(image: str | Path) -> dict[str, Any]:
-    """The JSON file of the image's own name; empty if there is none that can be read."""
-    return read_record(Path(image).with_name(f"{without_extension(image)}.json"))
+def read_sidecar(image: str | Path, faults: list[str] | None = None) -> dict[str, Any]:
+    """The JSON file of the image's own name, over those that it inherits in a BIDS study.
+
+    One that cannot be read adds nothing, and is told of in `faults`.
+    """
+    content: dict[str, Any] = {}
+    for file in _sidecars(Path(image)):
+        try:
+            content |= {**json.loads(read_text(file))}
+        except (ValueError, TypeError, OSError) as error:
+            line = f" at line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
+            if faults is not None:
+                faults.append(f"{file}: the sidecar cannot be read{line}, so it was not used.")
+    return content
 
 
-def phase_encoding(image: str | Path) -> PhaseEncoding:
-    """From the sidecar, as BIDS and dcm2niix write it."""
-    sidecar = read_sidecar(image)
+def _sidecars(image: Path) -> list[Path]:
+    """From the most general to the image's own."""
+    own = image.with_name(f"{without_extension(image)}.json")
+    *entities, suffix = own.stem.split("_")
+    folders = list(image.absolute().parents[:DEEPEST]) if own.name.startswith("sub-") else []
+    roots = [n for n, each in enumerate(folders) if is_file(each / "dataset_description.json")]
+    found = [
+        file
+        for folder in reversed(folders[: min(roots, default=-1) + 1])
+        for file in sorted(folder.glob("*.json"), key=lambda file: len(file.name))
+        if file.stem.split("_")[-1] == suffix and {*file.stem.split("_")[:-1]} <= {*entities}
+    ]
+    return [file for file in (*(f for f in found if f != own.absolute()), own) if is_file(file)]
+
+
+def phase_encoding(image: str | Path, faults: list[str] | None = None) -> PhaseEncoding:
+    """From the sidecar, as BIDS and dcm2niix write it. What makes no sense goes to `faults`."""
+    sidecar, faults = read_sidecar(image, faults), [] if faults is None else faults
     direction, readout = sidecar.get("PhaseEncodingDirection"), sidecar.get("TotalReadoutTime")
-    match = re.fullmatch(r"([ijk])(-?)", str(direction or sidecar.get("PhaseEncodingAxis")))
-    if not match:
+    stated = direction or sidecar.get("PhaseEncodingAxis")
+    known = isinstance(readout, int | float) and 0 < readout < np.inf
+    if readout and not known:
+        faults.append(f"{image}: its sidecar's TotalReadoutTime is no time, so it was not used.")
+    if not (match := DIRECTION.fullmatch(str(stated))):
+        unusable = f"{image}: its sidecar's phase encoding is not such as j or j-"
+        faults += [f"{unusable}, so it was not used."] * bool(stated)
         return PhaseEncoding()
     sign = (-1 if match[2] else 1) if direction else 0
-    known = isinstance(readout, int | float) and 0 < readout < np.inf
-    return PhaseEncoding("ijk".index(match[1]), sign, readout if known else None)
+    return PhaseEncoding("ijkxyz".index(match[1]) % 3, sign, readout if known else None)

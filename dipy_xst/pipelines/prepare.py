@@ -45,7 +45,7 @@ def run_prepare(
     out_dir : str or Path
         The files appear there together, once they are all complete.
     options : BundleOptions, optional
-        How to read and correct it, and its `mask`, `t1` and `lesion`.
+        How to read and correct it, and its `mask`, `t1`, `images` and `lesion`.
     force : bool, optional
         Replace files of the same names.
 
@@ -61,6 +61,7 @@ def run_prepare(
 def _run(files: Files, out_dir: Path, force: bool) -> dict[str, Any]:
     dwi, options, shown = files.dwi, files.options, files.shown
     names = [SCAN, BVALS, BVECS, MASK, DISPLACEMENT, *[T1, PICTURE] * bool(options.t1)]
+    names += [f"{name}_aligned.nii.gz" for name in options.images]
     names += [*[LESION] * bool(options.lesion), RECORD]
     io.check_outputs([out_dir / name for name in names], force=force)
     check_inputs_kept(files.paths(), [out_dir / name for name in names])
@@ -81,12 +82,14 @@ def _run(files: Files, out_dir: Path, force: bool) -> dict[str, Any]:
         "corrections": corrections.record(),
         "t1_to_scan": spaces.t1_to_scan,
         "t1_match": match,
+        "images": spaces.images,
         "notes": correction_notes(corrections),
         "warnings": [*scan.warnings, *corrections.warnings, *(each.text for each in findings)],
         "files": names,
     }
     volumes = {MASK: brain, DISPLACEMENT: corrections.displacement(grid)}
     volumes |= {name: v for name, v in ((T1, drawings.t1), (LESION, drawings.lesion)) if v}
+    volumes |= {f"{name}_aligned.nii.gz": image for name, image in drawings.images.items()}
     with replacing(out_dir, names, set(), force=force) as folder:
         io.save_volume(folder / SCAN, scan.data, scan.affine, description=CORRECTED_MARK)
         io.save_table(folder / BVALS, folder / BVECS, scan.gtab.bvals, scan.gtab.bvecs, grid)
@@ -97,6 +100,8 @@ def _run(files: Files, out_dir: Path, force: bool) -> dict[str, Any]:
             figure = alignment_figure(corrections, fa, brain, drawings.t1, options.radiological)
             figure.savefig(folder / PICTURE)
         io.write_json(folder / RECORD, record)
+    for name, place in spaces.images.items():
+        logger.info("Match with the image %s: %.2f.", name, place.match)
     for title, text in correction_facts(corrections, brain):
         logger.info("%s: %s.", title, text)
     for level, kind in ((logging.INFO, "notes"), (logging.WARNING, "warnings")):

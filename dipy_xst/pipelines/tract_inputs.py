@@ -51,10 +51,11 @@ def tract_region(
     if origin:
         return origin.region(spec)
     text, stated = split_space(spec)
-    if stated == "t1":
+    if stated not in (None, "scan"):
+        image = "a T1" if stated == "t1" else f"the image {stated}"
         raise ValueError(
-            f"{text}: is said to be drawn on a T1, but nothing tells where that lies. It is known "
-            "for a run of dipy_xst_bundles with --t1, and for the tracts that came from one"
+            f"{text}: is said to be drawn on {image}, but nothing tells where that lies. It is "
+            "known for a run of dipy_xst_bundles with it, and for the tracts that came from one"
         )
     region = io.read_region(text, [grid] if grid else [])
     return io.check_inside(region, grid, notable_share=notable_share) if grid else region

@@ -1,15 +1,14 @@
 """Reasons to doubt whatever is found in a prepared scan, in words for the person who reads it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from scipy import ndimage
-
 from dipy_xst.align import Corrections, TemplateMap
+from dipy_xst.align.anatomical import ScanLikeT1
 from dipy_xst.align.contrast import scan_contrast
-from dipy_xst.align.similarity import detail_correlation
 from dipy_xst.align.template_map import MIN_MATCH
 from dipy_xst.core import Volume
+from dipy_xst.prepare import images
 from dipy_xst.prepare.prepared import Corrected, PreparedScan
 from dipy_xst.quality.findings import Finding
 from dipy_xst.quality.places import place_name
@@ -19,16 +18,18 @@ COARSE_VOXEL = 2.75  # mm, along any side
 LOW_SNR = 10.0
 MUCH_MOTION, GREAT_MOTION = 3.0, 10.0  # mm: if it is left, and even if it is corrected
 MATCH_GAP = 0.1  # between the hemispheres; healthy brains differ by under 0.05
-MIN_T1_MATCH = 0.3
 
 
 def t1_match(prepared: PreparedScan | Corrected, t1: Volume) -> float:
-    """How well a T1's detail fits the scan's tissue contrast."""
-    grid, points = prepared.scan.grid, prepared.scan.grid.centres()
-    values = t1.blurred(grid.voxel_size.min()).sample(points)
-    inside = ndimage.binary_erosion(prepared.mask) & t1.grid.contains(points)
-    contrast = scan_contrast(prepared.fa, prepared.md, prepared.signal, prepared.mask)
-    return abs(detail_correlation(contrast, values, inside, grid.voxel_size))
+    """How well the detail of a T1, or of any other image in the scan's world, fits the scan."""
+    return like_t1(prepared).match(t1)
+
+
+def like_t1(maps: PreparedScan | Corrected) -> ScanLikeT1:
+    """What an anatomical image is compared with."""
+    scan, contrast = maps.scan, scan_contrast(maps.fa, maps.md, maps.signal, maps.mask)
+    b0 = scan.data[..., scan.gtab.b0s_mask.argmax()]
+    return ScanLikeT1.of(contrast, b0, maps.md, Volume(maps.mask, scan.affine))
 
 
 def registration_findings(template: TemplateMap, t1: float | None) -> Iterator[Finding]:
@@ -55,12 +56,22 @@ def registration_findings(template: TemplateMap, t1: float | None) -> Iterator[F
 
 def t1_findings(t1: float | None) -> Iterator[Finding]:
     """Doubts about the place of a T1 whose `t1_match` is given."""
-    if t1 is not None and t1 < MIN_T1_MATCH:
+    if t1 is not None and t1 < images.MIN_MATCH:
         yield Finding(
-            f"The T1 does not line up with the scan (match {t1:.2f}, where {MIN_T1_MATCH} is "
-            "needed). Whatever was drawn on it may be misplaced.",
+            f"The T1 does not line up with the scan (match {t1:.2f}, where {images.MIN_MATCH} "
+            "is needed). Whatever was drawn on it may be misplaced.",
             serious=True,
         )
+
+
+def image_findings(places: Mapping[str, images.ImagePlace]) -> Iterator[Finding]:
+    """Doubts about the images that the user gave. A region that is drawn on one has its own."""
+    for name, place in places.items():
+        if not (place.fits or place.is_found):
+            yield Finding(
+                f"The image {name} does not line up with the scan (match {place.match:.2f}, where "
+                f"{images.MIN_MATCH} is needed). Is it of this patient's head?"
+            )
 
 
 def mass_findings(prepared: PreparedScan) -> Iterator[Finding]:

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,13 @@ from dipy_xst.align.anatomical import ScanLikeT1
 from dipy_xst.align.corrections import Corrections
 from dipy_xst.align.options import CorrectionOptions
 from dipy_xst.align.resampling import in_view
-from dipy_xst.align.reverse import against_reverse, rough_axis
+from dipy_xst.align.reverse import against_reverse, judge_reverse
 from dipy_xst.align.volumes import Moves, find_moves, travel
 from dipy_xst.core import Grid, Region, Scan, Volume
 from dipy_xst.io.acquisition import read_reverse, why_preprocessed
 from dipy_xst.io.sidecars import phase_encoding
 from dipy_xst.quality import signal
+from dipy_xst.segment import brain_mask
 
 logger = logging.getLogger(__name__)
 
@@ -24,7 +26,7 @@ logger = logging.getLogger(__name__)
 STILL_WITHIN, STILL_BETWEEN = 0.6, 0.8
 MANY_DROPOUTS = 0.05  # of all slices
 MOST_LEFT = 0.5  # of the difference between opposite encodings, after a correction
-LEAST_DISTORTION = 0.5  # mm anywhere; with less, the two images have the same encoding
+MOST_LOST = 0.02  # of the T1's detail, that a correction may leave unexplained by chance
 LEAST_SHARED = 0.8  # of the brain, that the reverse image must show
 LEAST_EXPLAINED = 0.3  # of the T1's detail; a good T1 gives 0.6 to 0.8, and a misplaced one 0.02
 LESION_MARGIN = 8.0  # mm around a lesion, where the T1 and the scan may show different things
@@ -46,7 +48,7 @@ def read_acquisition(scan: Scan, options: CorrectionOptions) -> Acquisition:
     """Read the sidecars and the reverse image, or raise `ValueError` if they do not fit."""
     preprocessed, own = why_preprocessed(scan), phase_encoding(scan.sources["dwi"])
     wanted = options.corrections(preprocessed=bool(preprocessed))
-    axes, source = [n for n in range(3) if n != signal.slice_axis(scan.grid)], "images"
+    axes, source = _in_plane(scan.grid), "images"
     if options.phase_axis:
         axes, source = ["ijk".index(options.phase_axis)], "option"
     elif own.axis is not None:
@@ -65,15 +67,36 @@ def read_acquisition(scan: Scan, options: CorrectionOptions) -> Acquisition:
     return Acquisition(wanted, preprocessed, axes, source, reverse, float(np.clip(ratio, 0.25, 4)))
 
 
+def _in_plane(grid: Grid) -> list[int]:
+    return [axis for axis in range(3) if axis != signal.slice_axis(grid)]
+
+
+def why_not_reverse(scan: Scan, path: Path, options: CorrectionOptions) -> str:
+    """What shows that the image at `path` is not a reverse image of `scan`; empty if nothing."""
+    known = read_acquisition(scan, replace(options, reverse=path))
+    brain = Volume(brain_mask(scan.data, scan.gtab, scan.affine), scan.affine)
+    if known.reverse is None:
+        return ""
+    if not _shows(known.reverse, brain):
+        return "it does not show the scan's brain"
+    return judge_reverse(scan, known.reverse, brain, known.axes, _in_plane(scan.grid))[1]
+
+
+def _shows(reverse: Scan | Volume, brain: Volume) -> bool:
+    return bool(in_view(reverse.grid, brain.grid)[brain.data].mean() >= LEAST_SHARED)
+
+
 def find_corrections(scan: Scan, mask: np.ndarray, known: Acquisition, threads: int) -> Corrections:
     """All the corrections that need no T1."""
     wanted, brain, axes = known.wanted, Volume(mask, scan.affine), known.axes
+    fault = ""
     if known.reverse is not None:
-        if in_view(known.reverse.grid, scan.grid)[mask].mean() < LEAST_SHARED:
+        if not _shows(known.reverse, brain):
             raise ValueError(
                 "the reverse image does not show the scan's brain: is it of this visit?"
             )
-        axes = axes if len(axes) == 1 else [rough_axis(scan, known.reverse, brain, axes)]
+        axis, fault = judge_reverse(scan, known.reverse, brain, axes, _in_plane(scan.grid))
+        axes = axes if fault else [axis]
     logger.info("Measuring motion and eddy currents.")
     found = find_moves(scan, mask, axes, threads, eddy="eddy" in wanted)
     eddy = found.whole @ np.linalg.inv(found.head)
@@ -89,16 +112,33 @@ def find_corrections(scan: Scan, mask: np.ndarray, known: Acquisition, threads: 
     corrections = _with_signal_faults(corrections, scan, mask, wanted)
     if known.reverse is None:
         return corrections
+    if fault:
+        return _without_reverse(corrections, fault)
     logger.info("Measuring distortion against the reverse image.")
     gains, axis = corrections.gains, found.axis
     pair = against_reverse(scan, whole, gains, known.reverse, brain, axis, known.ratio, threads)
-    if pair.left > MOST_LEFT or np.abs(pair.shifts.data).max() < LEAST_DISTORTION:
-        doubt = (
-            "The reverse image does not differ from the scan as one of the opposite phase encoding "
-            "would, so it was not used. Check that it is one, and --phase_axis."
-        )
-        return replace(corrections, warnings=[*corrections.warnings, doubt])
+    if pair.left > MOST_LEFT:
+        return _without_reverse(corrections, "no distortion makes the two images agree")
     return corrections.with_distortion(pair.shifts, scan.grid, "reverse")
+
+
+def _without_reverse(corrections: Corrections, fault: str) -> Corrections:
+    doubt = f"The reverse image was not used: {fault}. Check that it is one, and --phase_axis."
+    made = [name for name in corrections.made if name != "distortion"]
+    warnings = [*corrections.warnings, doubt]
+    return replace(corrections, shifts=None, distortion_from="", made=made, warnings=warnings)
+
+
+def undone_if_worse(
+    corrections: Corrections, like: ScanLikeT1, t1: Volume, grid: Grid
+) -> Corrections:
+    """Without their distortion, if the scan fits the `t1`, which is in its world, worse for it."""
+    if corrections.shifts is None:
+        return corrections
+    gain = like.gain(t1, Volume(corrections.shifts, grid.affine), corrections.phase_axis)
+    if gain >= -MOST_LOST:
+        return corrections
+    return _without_reverse(corrections, "its correction made the scan fit the T1 worse")
 
 
 def _is_still(moves: np.ndarray, b0s: np.ndarray, brain: Volume) -> bool:

@@ -6,9 +6,12 @@ from functools import cached_property
 from typing import NamedTuple, Protocol, Self
 
 from dipy_xst.core import Grid, Region, Volume
-from dipy_xst.io.regions import Labels
+from dipy_xst.io.region_parts import Labels
+from dipy_xst.prepare.options import T1, title_of
 from dipy_xst.prepare.prepared import PreparedScan
 from dipy_xst.quality.findings import Finding
+
+LESION, OEDEMA = "lesion", "oedema"  # the names of those regions
 
 RegionKey = tuple[str, str, str]  # a bundle, a side and the name of one of its regions
 
@@ -22,7 +25,10 @@ class Named(Protocol):
 
 @dataclass(frozen=True)
 class Move:
-    """What became of a region when the T1 was registered: `shift_mm` is 0 if it stayed."""
+    """What became of a region when its image was registered.
+
+    `shift_mm` is 0 if it stayed. `doubt_mm` is how far off it is seen that it may be.
+    """
 
     region: str
     source: str
@@ -30,6 +36,7 @@ class Move:
     reason: str
     shift_mm: float
     widened: bool = False
+    doubt_mm: float = 0.0
 
     def __str__(self) -> str:
         if self.widened:
@@ -39,7 +46,7 @@ class Move:
             )
         if self.drawn_on == "scan":
             return f"stayed where it is, as drawn on the scan: {self.reason}"
-        return f"was moved {self.shift_mm:.1f} mm with the T1: {self.reason}"
+        return f"was moved {self.shift_mm:.1f} mm with {title_of(self.drawn_on)}: {self.reason}"
 
 
 class PlacedRegion(NamedTuple):
@@ -72,7 +79,7 @@ class Lesion:
 
 @dataclass(frozen=True)
 class Drawings:
-    """The user's T1 and regions, each on the grid where it was drawn.
+    """The user's images and regions, each on the grid where it was drawn.
 
     Attributes
     ----------
@@ -91,6 +98,8 @@ class Drawings:
         It may lie inside `lesion`, or outside.
     filters : sequence of Filter
         Regions to avoid or to enter, each for one tract.
+    images : dict of str to Volume
+        The anatomical images other than the T1.
     """
 
     t1: Volume | None = None
@@ -102,6 +111,17 @@ class Drawings:
     lesions: Sequence[Lesion] = ()
     oedema: Region | None = None
     filters: Sequence[Filter] = ()
+    images: dict[str, Volume] = field(default_factory=dict)
+
+    @property
+    def anatomy(self) -> dict[str, Volume]:
+        """The T1 and the other images, by their names."""
+        return ({T1: self.t1} if self.t1 else {}) | self.images
+
+    @property
+    def lesion_moves(self) -> list[Move]:
+        """What became of the lesion's outlines."""
+        return [move for move in self.moves if move.region == LESION]
 
     def noting(self, *placed: PlacedRegion) -> Self:
         """With the moves and the findings of more regions."""

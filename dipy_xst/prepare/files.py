@@ -4,6 +4,7 @@ import contextlib
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -15,10 +16,13 @@ from dipy_xst import io
 from dipy_xst.io.dicom.privacy import Disguise
 from dipy_xst.io.dicom.session import Session, dicom_session
 from dipy_xst.io.dicom.sources import is_dicom
+from dipy_xst.io.images import open_image
 from dipy_xst.io.inputs import is_file
-from dipy_xst.prepare.options import ImageOptions
-
-NONE = "none"  # in place of a T1 or a reverse image, so that a study's own is not used
+from dipy_xst.io.region_parts import ImagePart, OutlinePart, Part
+from dipy_xst.io.regions import parse_region
+from dipy_xst.prepare.corrections import why_not_reverse
+from dipy_xst.prepare.kinship import kinship
+from dipy_xst.prepare.options import NONE, T1, ImageOptions
 
 Options = TypeVar("Options", bound=ImageOptions)
 
@@ -31,6 +35,7 @@ class Files(Generic[Options]):
     options: Options
     disguise: Disguise
     session: Session | None = None
+    found: frozenset[str] = frozenset()  # the names of the images that the user did not give
 
     @property
     def shown(self) -> Options:
@@ -42,46 +47,82 @@ class Files(Generic[Options]):
         options = self.options
         regions = [path for spec in options.region_specs() for path in io.region_files(spec)]
         tables = [options.bvals, options.bvecs, *(file for run in options.runs for file in run)]
-        return [Path(p) for p in (self.dwi, *tables, options.t1, options.reverse, *regions) if p]
+        images = [self.dwi, options.t1, options.reverse, *options.images.values()]
+        return [Path(path) for path in (*images, *tables, *regions) if path]
 
 
 @contextlib.contextmanager
 def as_files(
     dwi: str | Path | SpatialImage, options: Options, out_dir: Path | None = None
 ) -> Iterator[Files[Options]]:
-    """Convert what is DICOM. A whole study gives its reverse image and T1 too, by default."""
+    """Convert what is DICOM. A whole study gives its reverse image and its anatomy too."""
     disguise = Disguise()
     with from_memory(disguise) as file_of:
         path, options = file_of(dwi, "scan"), _with_inputs(options, file_of)
         given = {"t1": options.t1, "reverse": options.reverse}
         refused: dict[str, Any] = {name: None for name, each in given.items() if each == NONE}
         options, runs = replace(options, **refused), options.runs
-        images = [path, options.t1, options.reverse, *(file for file, _, _ in runs)]
-        if not any(map(is_dicom, images)):
+        images = [path, options.t1, options.reverse, *options.images.values()]
+        images += [file for file, _, _ in runs]
+        parts = _parts(options)
+        if not any(map(is_dicom, images)) and not any(isinstance(p, OutlinePart) for p in parts):
             yield Files(path, options, disguise)
             return
         tables = [options.bvals, options.bvecs, *(file for run in runs for file in run[1:])]
         others = [out_dir, options.prepared, *tables, *options.region_specs()]
         with dicom_session(*images, *others, disguise=disguise) as session:
-            yield Files(*_converted(path, options, refused, session), disguise, session)
+            path, converted = _with_scans(path, options, refused, session)
+            converted = _with_anatomy(converted, parts, T1 not in refused, session)
+            found = {*converted.images.keys() - options.images.keys(), *[T1] * (not options.t1)}
+            yield Files(path, converted, disguise, session, frozenset(found))
 
 
-def _converted(
+def _parts(options: ImageOptions) -> list[Part]:
+    """Of every region. One that is wrong is told of later, once its path can be shown."""
+    parts = []
+    for spec in options.region_specs():
+        with contextlib.suppress(ValueError):
+            parts += parse_region(spec)
+    return parts
+
+
+def _with_scans(
     dwi: str | Path, options: Options, refused: Mapping[str, Any], session: Session
 ) -> tuple[str | Path, Options]:
-    t1, reverse, identify = options.t1, options.reverse, getattr(options, "show_patient", False)
+    reverse, identify = options.reverse, getattr(options, "show_patient", False)
     if is_dicom(dwi):
         dwi = session.scan(dwi, needs_table=not options.bvecs, identify=identify)
-    wanted = "reverse" not in refused and options.correct_distortion is not False
-    if is_dicom(reverse) or (wanted and not reverse):
-        reverse = session.reverse(reverse)
-    if is_dicom(t1) or ("t1" not in refused and not t1):
-        t1 = session.t1(t1)
     join = [
         (session.run(file, needs_table=not bvecs) if is_dicom(file) else file, bvals, bvecs)
         for file, bvals, bvecs in options.runs
     ]
-    return dwi, replace(options, t1=t1, reverse=reverse, join=join)
+
+    @cache
+    def scan() -> io.Scan:
+        return io.read_scan(dwi, options)
+
+    wanted = "reverse" not in refused and options.correct_distortion is not False
+    if is_dicom(reverse) or (wanted and not reverse):
+        reverse = session.reverse(reverse, lambda path: why_not_reverse(scan(), path, options))
+    return dwi, replace(options, reverse=reverse, join=join)
+
+
+def _with_anatomy(options: Options, parts: list[Part], wants_t1: bool, session: Session) -> Options:
+    """With the T1, the user's images, those of the study, and any that a region is drawn on."""
+    images = {
+        name: session.named(each, name) if is_dicom(each) else each
+        for name, each in options.images.items()
+    }
+    t1 = session.t1(options.t1) if is_dicom(options.t1) or (wants_t1 and not options.t1) else None
+    if options.find_images and wants_t1:
+        images |= session.others(images)
+    for part in parts:
+        if isinstance(part, OutlinePart):
+            images |= session.under_outlines(session.outlines(part.source, part.names), images)
+        elif isinstance(part, ImagePart) and options.find_images and wants_t1:
+            images |= session.under_grid(partial(kinship, open_image(part.file).grid), images)
+    session.tell_the_rest(wants_t1=wants_t1 and not (t1 or options.t1))
+    return replace(options, t1=t1 or options.t1, images=images)
 
 
 @contextlib.contextmanager

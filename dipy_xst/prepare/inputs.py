@@ -11,15 +11,15 @@ from dipy_xst import io
 from dipy_xst.core import Region, Scan, Volume
 from dipy_xst.io.acquisition import join_scans
 from dipy_xst.io.images import open_image
+from dipy_xst.io.sidecars import phase_encoding
 from dipy_xst.prepare.corrections import Acquisition, read_acquisition
-from dipy_xst.prepare.drawings import Drawings
+from dipy_xst.prepare.drawings import LESION, OEDEMA, Drawings
 from dipy_xst.prepare.files import Files
+from dipy_xst.prepare.images import ImagePlace
 from dipy_xst.prepare.lesions import name_lesions
-from dipy_xst.prepare.options import ImageOptions
+from dipy_xst.prepare.options import T1, ImageOptions
 from dipy_xst.prepare.spaces import GivenRegion, Spaces
 from dipy_xst.quality.findings import Finding
-
-LESION, OEDEMA = "lesion", "oedema"
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,8 @@ class Inputs:
     scan: Scan
     acquisition: Acquisition
     t1: Volume | None
-    t1_findings: list[Finding]
+    images: dict[str, Volume]
+    findings: list[Finding]  # about the images' files
     spaces: Spaces
     mask: GivenRegion | None
     lesion: GivenLesion
@@ -71,12 +72,25 @@ def read_inputs(files: Files) -> Inputs:
     runs = [(files.dwi, options.bvals, options.bvecs), *options.runs]
     scan = join_scans(*(io.read_scan(f, replace(options, bvals=b, bvecs=v)) for f, b, v in runs))
     t1 = read_t1(options.t1) if options.t1 else None
-    doubts = open_image(options.t1).warnings if options.t1 else []
-    spaces = Spaces(scan.grid, t1.grid if t1 else None, drawn_on=options.drawn_on)
+    images = {name: read_t1(path) for name, path in options.images.items()}
+    paths = filter(None, [options.t1, *options.images.values()])
+    doubts = [f"{path}: {text}" for path in paths for text in open_image(path).warnings]
+    for path in filter(None, [*(file for file, _, _ in runs), options.reverse]):
+        phase_encoding(path, doubts)
+    places = {
+        name: ImagePlace(images[name].grid, source=shown(path), is_found=name in files.found)
+        for name, path in options.images.items()
+    }
+    named = files.session.marked(scan) if files.session else shown.scan(scan)
+    spaces = Spaces(
+        scan.grid, t1.grid if t1 else None, drawn_on=options.drawn_on, images=places,
+        sources=named.sources, t1_found=shown(options.t1 or "") * (T1 in files.found),
+    )  # fmt: skip
     return Inputs(
-        scan=files.session.marked(scan) if files.session else shown.scan(scan),
+        scan=named,
         t1=t1,
-        t1_findings=[Finding(shown(f"{options.t1}: {text}")) for text in doubts],
+        images=images,
+        findings=[Finding(shown(text)) for text in dict.fromkeys(doubts)],
         spaces=spaces,
         mask=spaces.read(options.mask, "mask", shown=shown) if options.mask else None,
         lesion=GivenLesion.read(options, spaces, shown),

@@ -1,15 +1,15 @@
-"""Whether a region was drawn on the scan or on the T1, as far as its file can tell."""
+"""Which image a region was drawn on, as far as its file can tell."""
 
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from nibabel.affines import apply_affine
 
 from dipy_xst.core import Grid
-from dipy_xst.io.images import open_image
-from dipy_xst.io.region_headers import scan_mark
-from dipy_xst.prepare.options import Space
+from dipy_xst.io.region_parts import Clues
+from dipy_xst.prepare.images import ImagePlace
+from dipy_xst.prepare.options import SCAN, title_of
 
 ON_LATTICE = 0.02  # voxels; headers are rounded, and a crop's origin with them
 MOST_SUBDIVISIONS = 32
@@ -17,29 +17,50 @@ MOST_SUBDIVISIONS = 32
 KINSHIPS = ("", "its voxels subdivide those of", "it has the voxels of", "it has the grid of")
 
 
-def marked_grids(files: Iterable[Path], scan: Grid) -> list[Grid]:
-    """The grids of those of `files` that a run on this scan wrote."""
-    images = map(open_image, files)
-    return [
-        image.grid for image in images if image.description == scan_mark(image.grid.affine, scan)
+class Evidence(NamedTuple):
+    """The images that a file points to, and why; and all that it does not speak against."""
+
+    best: list[str]
+    reason: str
+    possible: list[str]
+
+
+def weigh_clues(
+    clues: Clues, places: Mapping[str, ImagePlace], series: Mapping[str, frozenset[str]]
+) -> Evidence:
+    """Among the images at `places`. `series` has the UIDs' digests of those that came as DICOM."""
+    if named := [name for name in places if clues.series & series.get(name, frozenset())]:
+        return Evidence(named, "it refers to the DICOM series of " + _titles(named), named)
+    if clues.is_ours:
+        return Evidence([SCAN], "an earlier run on this scan wrote it", [SCAN])
+    if clues.grid is None:
+        return Evidence([], "", [])
+    kin = [
+        (kinship(clues.grid, place.grid), name, title_of(name)) for name, place in places.items()
     ]
+    kin += [
+        (
+            kinship(clues.grid, place.aligned),
+            SCAN,
+            f"the aligned {title_of(name).removeprefix('the ')}",
+        )
+        for name, place in places.items()
+        if not np.array_equal(place.to_scan, np.eye(4))
+    ]
+    possible = [name for degree, name, _ in kin if degree]
+    # An outline of another series may have the voxels of one of ours, and still lie elsewhere.
+    kin = [each for each in kin if each[0] and not (clues.series and each[1] in series)]
+    top = max((degree for degree, *_ in kin), default=0)
+    best = {name: title for degree, name, title in reversed(kin) if degree == top}
+    reason = f"{KINSHIPS[top]} {' and '.join(reversed(best.values()))}" * bool(best)
+    return Evidence(list(reversed(best)), reason, possible)
 
 
-def space_of(own: Grid, scan: Grid, t1: Grid, t1_to_scan: np.ndarray) -> tuple[Space, str] | None:
-    """The image whose grid `own` is most akin to, and how; None if to neither, or to both alike."""
-    images: dict[str, tuple[Space, Grid]] = {
-        "the scan": ("scan", scan),
-        "the T1": ("t1", t1),
-        "the aligned T1": ("scan", Grid(t1.shape, t1_to_scan @ t1.affine)),
-    }
-    kinship = {name: _kinship(own, grid) for name, (_, grid) in images.items()}
-    best = [name for name, degree in kinship.items() if degree == max(kinship.values())]
-    if len({images[name][0] for name in best}) > 1:
-        return None
-    return images[best[0]][0], f"{KINSHIPS[kinship[best[0]]]} {best[0]}"
+def _titles(names: list[str]) -> str:
+    return " and ".join(map(title_of, names))
 
 
-def _kinship(own: Grid, image: Grid) -> int:
+def kinship(own: Grid, image: Grid) -> int:
     """An index of `KINSHIPS`. Cropping, padding and another voxel order keep a grid's voxels."""
     if own == image:
         return 3

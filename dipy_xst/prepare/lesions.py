@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from dipy_xst.core import Grid, Region, Volume
 from dipy_xst.core.region import Piece
-from dipy_xst.io.regions import Labels
+from dipy_xst.io.region_parts import Labels
 from dipy_xst.prepare.drawings import Lesion
 
 OEDEMA = re.compile(r"(?<![a-z])(o?edem|ödem|œdem)", re.IGNORECASE)

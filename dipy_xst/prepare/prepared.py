@@ -1,6 +1,6 @@
 """A scan with all that is slow to work out about it, and its file."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -13,6 +13,7 @@ from dipy_xst.core import Grid, Scan, Volume
 from dipy_xst.core.threads import thread_count
 from dipy_xst.io.archive import Kind, load_archive, save_archive
 from dipy_xst.io.inputs import reading
+from dipy_xst.prepare.images import ImagePlace
 from dipy_xst.prepare.raw import RawScan, Signal, checksum
 
 PREPARED, FORMAT_VERSION = "prepared.npz", 2
@@ -20,6 +21,7 @@ GRID = Kind("grid", Grid, "shape affine")
 KINDS = (
     GRID,
     Kind("gradients", GradientTable, "bvals bvecs b0_threshold", gradient_table),
+    Kind("image", ImagePlace, "grid to_scan by_scan match source is_found key"),
     Kind("signal", Signal, "values levels"),
     Kind("template", TemplateMap, "linear warp inverse_warp grid_affine match push oedema undrawn"),
     Kind(
@@ -32,7 +34,7 @@ KINDS = (
 OF_SCAN = ("affine", "sources", "conversions", "dropped", "table_axes", "warnings")
 OF_PREPARED = (
     *("mask", "fa", "md", "directions", "motion_mm", "motion_corrected", "template"),
-    *("t1_to_scan", "t1_grid", "fingerprints", "corrections", "own_corrections"),
+    *("t1_to_scan", "t1_grid", "fingerprints", "corrections", "own_corrections", "images"),
 )
 
 
@@ -76,6 +78,8 @@ class PreparedScan:
         As in the T1's own file.
     raw : RawScan or None
         The scan before its corrections, which is what its file holds.
+    images : dict of str to ImagePlace
+        Where each anatomical image but the T1 lies.
     """
 
     scan: Scan
@@ -93,6 +97,7 @@ class PreparedScan:
     own_corrections: Corrections | None = None
     t1_grid: Grid | None = None
     raw: RawScan | None = None
+    images: dict[str, ImagePlace] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<PreparedScan of {self.scan!r}>"
@@ -141,7 +146,7 @@ class PreparedScan:
             if stored["is_raw"]:
                 scan = stored["corrections"].apply(scan, thread_count(nbr_threads))
                 raw = RawScan(stored["signal"], stored["gradients"], checksum(scan))
-            own = {name: stored[name] for name in OF_PREPARED}
+            own = {name: stored[name] for name in OF_PREPARED if name in stored}
             return cls(scan, signal=stored["mean_signal"], raw=raw, **own)
 
 

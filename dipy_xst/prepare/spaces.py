@@ -1,24 +1,34 @@
 """Where a patient's images lie against each other. Nothing else moves a point between them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Self, get_args
+from typing import Self
 
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
+from scipy import ndimage
 
 from dipy_xst import io
 from dipy_xst.align import Corrections
 from dipy_xst.core import Grid, Region, Sphere, Volume
 from dipy_xst.core.region import Piece
-from dipy_xst.io.regions import Labels, read_labelled
-from dipy_xst.prepare.drawings import Move, PlacedRegion
-from dipy_xst.prepare.kinship import marked_grids, space_of
-from dipy_xst.prepare.options import Space, split_space
+from dipy_xst.io.dicom.privacy import PATIENTS, SERIES
+from dipy_xst.io.dicom.sources import is_dicom
+from dipy_xst.io.images import open_image
+from dipy_xst.io.region_headers import scan_mark
+from dipy_xst.io.region_parts import Clues, Labels
+from dipy_xst.io.regions import read_parts
+from dipy_xst.prepare.drawings import LESION, Move, PlacedRegion
+from dipy_xst.prepare.images import ImagePlace
+from dipy_xst.prepare.kinship import Evidence, weigh_clues
+from dipy_xst.prepare.options import SCAN, T1, Stated, split_stated, title_of
+from dipy_xst.prepare.placing import Placing, likeliest
 from dipy_xst.quality.findings import Finding
 
-HARMLESS_SHIFT = 0.5  # mm: a smaller move is within the error of the registration itself
+BESIDE_BRAIN = 5.0  # mm from its mask, within which a lesion of the meninges still lies
+MOSTLY = 0.75  # of a lesion
 
 
 @dataclass(frozen=True)
@@ -27,20 +37,20 @@ class GivenRegion:
 
     name: str
     region: Region
-    stated: Space | None
-    marked: Sequence[Grid] = ()  # of its files that an earlier run wrote
+    stated: Stated | None
+    clues: Sequence[Clues] = ()  # of each piece
     labels: Sequence[Labels] = ()  # of each of a lesion's pieces
     is_placed: bool = False  # whether it is in the corrected scan's world already
 
     @property
     def text(self) -> str:
         """As it may be shown."""
-        return self.region.source + f"@{self.stated}" * bool(self.stated)
+        return self.region.source + str(self.stated or "")
 
 
 @dataclass(frozen=True, eq=False)
 class Spaces:
-    """The worlds of a corrected scan and of its T1. Tracts and margins are in the scan's.
+    """The worlds of a corrected scan and of its other images. Tracts and margins are in the scan's.
 
     Attributes
     ----------
@@ -50,18 +60,30 @@ class Spaces:
     t1_to_scan : (4, 4) ndarray
     displacement : Volume or None
         From each voxel of the scan to where the scanner showed it, if that was corrected.
-    drawn_on : {"scan", "t1"} or None
+    drawn_on : str or None
         The image of every region that does not say.
     t1_is_lost : bool
         Whether a T1 was registered whose move was not recorded, as in the first release.
+    images : mapping of name to ImagePlace
+        Those other than the T1.
+    brain : Volume or None
+        The scan's mask, once that is known.
+    sources : mapping of str to str
+        The scan's. Of DICOM input they have digests of the patient and of each image's series.
+    t1_found : str
+        The T1's series, if it was found in a study and not named by the user.
     """
 
     scan: Grid
     t1: Grid | None = None
     t1_to_scan: np.ndarray = field(default_factory=lambda: np.eye(4))
     displacement: Volume | None = None
-    drawn_on: Space | None = None
+    drawn_on: str | None = None
     t1_is_lost: bool = False
+    images: Mapping[str, ImagePlace] = field(default_factory=dict)
+    brain: Volume | None = None
+    sources: Mapping[str, str] = field(default_factory=dict)
+    t1_found: str = ""
 
     def registered(self, t1_to_scan: np.ndarray, corrections: Corrections | None = None) -> Self:
         """Once the T1's move, and perhaps the scan's `corrections`, are known."""
@@ -71,21 +93,40 @@ class Spaces:
             self, t1_to_scan=t1_to_scan, displacement=corrections.displacement(self.scan)
         )
 
+    @cached_property
+    def places(self) -> dict[str, ImagePlace]:
+        """Of the "scan", of any "t1", and of each other image."""
+        found = {SCAN: ImagePlace(self.scan)}
+        if self.t1:
+            source = self.t1_found
+            found[T1] = ImagePlace(self.t1, self.t1_to_scan, source=source, is_found=bool(source))
+        return found | dict(self.images)
+
     def grid(self, space: str) -> Grid:
-        """The voxels of the "scan" or of the "t1", each in its own world."""
-        if space not in get_args(Space):
-            raise ValueError(f"space must be scan or t1, not {space!r}")
-        if space == "scan":
-            return self.scan
-        if self.t1 is None:
+        """The voxels of the "scan", of the "t1" or of another image, each in its own world."""
+        if space == T1 and self.t1 is None:
             cause = "did not record its T1's place" if self.t1_is_lost else "has no T1"
             raise ValueError(f"the run {cause}: run again, and give that image with --t1")
-        return self.t1
+        if space not in self.places:
+            names = " or ".join(dict.fromkeys([SCAN, T1, *self.images]))
+            raise ValueError(f"space must be {names}, not {space!r}")
+        return self.places[space].grid
+
+    def to_scan(self, space: str) -> np.ndarray:
+        """The 4 x 4 matrix from the world of an image to the scan's."""
+        self.grid(space)
+        return self.places[space].to_scan
 
     def from_scan(self, space: str) -> np.ndarray:
-        """The 4 x 4 matrix from the scan's world to that of the "scan" or the "t1"."""
-        self.grid(space)
-        return np.eye(4) if space == "scan" else np.linalg.inv(self.t1_to_scan)
+        """The 4 x 4 matrix from the scan's world to that of an image."""
+        return np.linalg.inv(self.to_scan(space))
+
+    def evidence(self, clues: Clues) -> Evidence:
+        """The images that a file's `clues` point to."""
+        series: dict[str, frozenset[str]] = {}
+        for name, _, mark in (word.partition(":") for word in self.sources.get(SERIES, "").split()):
+            series[name] = series.get(name, frozenset()) | {mark}
+        return weigh_clues(clues, self.places, series)
 
     def read(
         self,
@@ -95,35 +136,75 @@ class Spaces:
         labelled: bool = False,
         shown: Callable[[str], str] = str,
     ) -> GivenRegion:
-        """Read a region that may end in ``@scan`` or ``@t1``. Its text is kept as it is `shown`."""
-        spec, stated = split_space(given)
-        stated, grids = stated or self.drawn_on, [self.scan, *filter(None, [self.t1])]
-        if stated == "t1" and self.t1 is None and not self.t1_is_lost:
-            raise ValueError(f"{spec}: is said to be drawn on the T1, so give that image with --t1")
-        marked = marked_grids(io.region_files(spec), self.scan)
-        region, labels = (
-            read_labelled(spec, grids) if labelled else (io.read_region(spec, grids), [])
-        )
-        if self.t1_is_lost and (stated == "t1" or (not stated and region.grid != self.scan)):
+        """Read a region that may end in ``@NAME``. Its text is kept as it is `shown`."""
+        spec, stated = self._split(given)
+        parts = read_parts(spec, [place.grid for place in self.places.values()], labelled)
+        region = Region.union([part.region for part in parts])
+        if self.t1_is_lost and (stated.name == T1 if stated else region.grid != self.scan):
             raise ValueError(
                 f"{spec}: the run did not record its T1's place. If this lies on the scan or on "
                 "the run's aligned T1, end it in @scan; or else run again"
             )
+        for part in parts:
+            self._check_outline(spec, part.clues, stated)
+        pieces = [part for part in parts for _ in part.region.pieces]
         region = Region(region.pieces, shown(region.source), tuple(map(shown, region.warnings)))
-        return GivenRegion(name, region, stated, marked, labels)
+        labels = [part.labels for part in pieces] if labelled else []
+        return GivenRegion(name, region, stated, [part.clues for part in pieces], labels)
+
+    def _split(self, given: str | Path) -> tuple[str, Stated | None]:
+        spec, stated = split_stated(given)
+        if stated and stated.name not in (T1, *self.places) and ":segment=" in spec:
+            try:  # the sign may be in the segment's name
+                read_parts(given, [])
+                spec, stated = str(given), None
+            except ValueError:
+                pass
+        stated = stated or (Stated(self.drawn_on.lower()) if self.drawn_on else None)
+        if (
+            stated
+            and stated.name not in self.places
+            and not (stated.name == T1 and self.t1_is_lost)
+        ):
+            option = "--t1" if stated.name == T1 else f"--image {stated.name}=IMAGE"
+            known = f"; there {'are' if len(self.images) > 1 else 'is'} {', '.join(self.images)}"
+            raise ValueError(
+                f"{spec}: is said to be drawn on {title_of(stated.name)}, so give that image with "
+                + option
+                + known * bool(self.images)
+            )
+        return spec, stated
+
+    def _check_outline(self, spec: str, clues: Clues, stated: Stated | None) -> None:
+        """Refuse a DICOM outline of another patient, or of a series that is none of the images."""
+        known, patient = self.sources.get(SERIES, ""), clues.patient
+        if patient is None or not known or any(mark in known for mark in clues.series):
+            return
+        # A digest is of all three, so it tells nothing about a file that lacks one.
+        is_whole = patient.name and patient.identifier and patient.born
+        if is_whole and not patient.is_among(self.sources.get(PATIENTS, "")):
+            raise ValueError(f"{spec}: is of another patient than the scan")
+        if not (stated or self.evidence(clues).best):
+            raise ValueError(
+                f"{spec}: is drawn on a DICOM series that is not among the images. Add that with "
+                "--image NAME=STUDY:series=N; or, if only its UIDs have changed, end this in @NAME"
+            )
+
+    def likeliest(self, given: GivenRegion) -> list[str]:
+        """The image of each piece, with nothing checked."""
+        return [likeliest(given.stated, self.evidence(each), self.places) for each in given.clues]
 
     def place(
         self, given: GivenRegion, *, sets_margin: bool = False, widen: bool = False
     ) -> PlacedRegion:
         """Bring it into the scan's world. `widen` is for what had better be too large than miss."""
         pieces, labels = list(given.region.pieces), list(given.labels)
-        moves, findings = list[Move](), list[Finding]()
-        for index, piece in enumerate([] if given.is_placed else pieces):
-            move = self._move(given, piece, sets_margin, findings)
-            ours = isinstance(piece, Volume) and piece.grid in given.marked
-            if move and move.drawn_on == "t1":
-                pieces[index] = piece.moved(self.t1_to_scan)
-            elif (bent := self.displacement) and (widen or sets_margin) and not ours:
+        moves, findings = dict[tuple, Move](), dict[str, Finding]()
+        for index, (piece, clues) in enumerate(zip(pieces, given.clues, strict=False)):
+            move, doubts = self._move(given, piece, clues, sets_margin)
+            if move and move.drawn_on != SCAN:
+                pieces[index] = piece.moved(self.to_scan(move.drawn_on))
+            elif (bent := self.displacement) and (widen or sets_margin) and not clues.is_ours:
                 # Nothing tells the raw scan from a corrected map, since they have one grid.
                 if isinstance(piece, Sphere):
                     pieces[index] = _widened_sphere(piece, bent)
@@ -132,53 +213,81 @@ class Spaces:
                     for name, voxels in labels[index].items() if labels else ():
                         wider = _widened(Volume(voxels, piece.affine), bent)
                         labels[index] = labels[index] | {name: wider.data}
-                alone = Move(given.name, given.region.source, "scan", "no T1 was moved", 0.0)
+                alone = Move(given.name, given.region.source, SCAN, "no T1 was moved", 0.0)
                 move = replace(move or alone, widened=True)
-            moves += [move] if move else []
+            # The many points of one list get one account.
+            if move and (move.drawn_on, move.reason) not in moves:
+                moves[move.drawn_on, move.reason] = move
+            elif move and isinstance(piece, Sphere):
+                continue
+            elif move:
+                moves[move.drawn_on, move.reason, index] = move
+            findings |= {each.text: each for each in doubts}
         region = io.check_inside(replace(given.region, pieces=tuple(pieces)), self.scan)
-        findings += [Finding(text, region=given.name) for text in region.warnings]
-        return PlacedRegion(region, labels, moves, findings)
+        texts = [*region.warnings, *([] if given.is_placed else self._against_brain(given, region))]
+        found = [*findings.values(), *(Finding(text, region=given.name) for text in texts)]
+        return PlacedRegion(region, labels, list(moves.values()), found)
 
     def image(self, given: str | Path) -> Volume:
-        """Read an image, and move it if it ends in ``@t1`` or has the T1's voxels."""
-        path, stated = split_space(given)
+        """Read an image, and move it if it ends in ``@NAME`` or has the voxels of such a one."""
+        path, stated = split_stated(given)
         volume = io.load_volume(path)
-        if not stated and self.t1 and not marked_grids([Path(path)], self.scan):
-            stated, _ = space_of(volume.grid, self.scan, self.t1, self.t1_to_scan) or (None, "")
-        return volume.moved(np.linalg.inv(self.from_scan("t1"))) if stated == "t1" else volume
+        is_ours = not is_dicom(path) and open_image(path).description == scan_mark(
+            volume.affine, self.scan
+        )
+        evidence = self.evidence(Clues(volume.grid, is_ours))
+        is_told = stated or (evidence.best and SCAN not in evidence.best)
+        name = likeliest(stated, evidence, self.places) if is_told else SCAN
+        return volume if name == SCAN else volume.moved(self.to_scan(name))
 
     def _move(
-        self, given: GivenRegion, piece: Piece, sets_margin: bool, findings: list[Finding]
-    ) -> Move | None:
-        """What the T1's registration does to a piece; None if no T1 was moved."""
-        if np.array_equal(self.t1_to_scan, np.eye(4)):
-            return None
-        points = piece.centre[None] if isinstance(piece, Sphere) else piece.cropped().points()
-        shift = float(np.linalg.norm(apply_affine(self.t1_to_scan, points) - points, axis=1).max())
-        known, source = self._evidence(given, piece), given.region.source
-        space, reason = known or ("t1", "it was assumed to be drawn on the T1")
-        move = Move(given.name, source, space, reason, shift if space == "t1" else 0.0)
-        if not known and shift > HARMLESS_SHIFT:
-            remedy = f"Say which image it was drawn on: {source}@scan or {source}@t1."
-            # A sphere has no grid, so a refusal would meet every one that does not say.
-            if sets_margin and not isinstance(piece, Sphere):
-                raise ValueError(
-                    f"{source}: its grid does not tell whether it belongs to the scan or to the "
-                    f"T1, which lie {shift:.1f} mm apart there. {remedy}"
-                )
-            findings.append(
-                Finding(f"The {given.name} {move}. {remedy}", sets_margin, region=given.name)
+        self, given: GivenRegion, piece: Piece, clues: Clues, sets_margin: bool
+    ) -> tuple[Move | None, list[Finding]]:
+        """What its image's registration does to a piece; None if no image was moved."""
+        source, evidence = given.region.source, self.evidence(clues)
+        if all(np.array_equal(place.to_scan, np.eye(4)) for place in self.places.values()):
+            is_foreign = (clues.grid or clues.series) and not (given.stated or evidence.best)
+            text = (
+                f"{source}: has other voxels than the scan, so it was drawn on another image, and "
+                "is off by as much as the head moved between the two. Give that image with --t1; "
+                "or, if it is aligned with the scan, end it in @scan."
             )
-        return move
+            is_doubt = bool(is_foreign) and sets_margin and len(self.places) == 1
+            return None, [Finding(text, region=given.name)] * is_doubt
+        is_ball = isinstance(piece, Sphere)
+        points = piece.centre[None] if isinstance(piece, Sphere) else piece.cropped().points()
+        has_grid = clues.grid is not None
+        placing = Placing(given.name, source, points, self.places, evidence, has_grid, sets_margin)
+        # A sphere has no grid, so a refusal would meet every one that does not say.
+        return placing.verdict(given.stated, may_guess=is_ball)
 
-    def _evidence(self, given: GivenRegion, piece: Piece) -> tuple[Space, str] | None:
-        if given.stated:
-            return given.stated, "you said so"
-        if isinstance(piece, Sphere) or self.t1 is None:
-            return None
-        if piece.grid in given.marked:
-            return "scan", "an earlier run on this scan wrote it"
-        return space_of(piece.grid, self.scan, self.t1, self.t1_to_scan)
+    @cached_property
+    def _from_brain(self) -> Volume:
+        """The mm from each voxel of the scan to its mask, in which a tumour may be a hole."""
+        assert self.brain
+        outside = ~ndimage.binary_fill_holes(self.brain.data)
+        return Volume(
+            ndimage.distance_transform_edt(outside, self.scan.voxel_size), self.scan.affine
+        )
+
+    def _against_brain(self, given: GivenRegion, placed: Region) -> Iterator[str]:
+        """Doubts about what lies outside the brain; `ValueError` for a lesion that is far off."""
+        masks, source = placed.masks if self.brain else (), placed.source
+        gaps = [
+            self._from_brain.sample(mask.points()[:: 1 + mask.data.size // 20_000])
+            for mask in masks
+        ]
+        farthest = max((own.min() for own in gaps), default=0.0)
+        subject = "a part of it " * (len(gaps) > 1)
+        if farthest > BESIDE_BRAIN and given.name == LESION:
+            raise ValueError(
+                f"{source}: {subject}lies {farthest:.0f} mm outside the brain, so it is not in the "
+                "space of this patient's images, or is not of the image that it is taken to be on"
+            )
+        if farthest > (0 if given.name == LESION else BESIDE_BRAIN):
+            yield f"{source}: {subject}lies outside the brain. Check its place in the pictures."
+        elif given.name == LESION and any(np.mean(own > BESIDE_BRAIN) > MOSTLY for own in gaps):
+            yield f"{source}: {subject}lies mostly outside the brain. Check its place."
 
 
 def _widened_sphere(sphere: Sphere, displacement: Volume) -> Sphere:

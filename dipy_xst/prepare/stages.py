@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -10,14 +11,15 @@ import numpy as np
 
 from dipy_xst.align import Corrections, TemplateMap, register_template
 from dipy_xst.align.anatomical import ScanLikeT1
-from dipy_xst.align.contrast import scan_contrast
 from dipy_xst.align.template import load_template
 from dipy_xst.core import Region, Scan, Volume
 from dipy_xst.core.store import Store, digest
-from dipy_xst.core.threads import meanwhile
-from dipy_xst.prepare.corrections import against_t1, find_corrections
+from dipy_xst.core.threads import meanwhile, ordered_map
+from dipy_xst.prepare.checks import image_findings, like_t1
+from dipy_xst.prepare.corrections import against_t1, find_corrections, undone_if_worse
 from dipy_xst.prepare.drawings import Drawings
-from dipy_xst.prepare.inputs import Inputs
+from dipy_xst.prepare.images import ImagePlace, lay_image
+from dipy_xst.prepare.inputs import GivenLesion, Inputs
 from dipy_xst.prepare.prepared import PREPARED, Corrected, PreparedScan
 from dipy_xst.prepare.raw import RawScan
 from dipy_xst.prepare.spaces import Spaces
@@ -56,6 +58,8 @@ def offer_stages(store: Store, earlier: PreparedScan) -> None:
     }
     for stage, key in earlier.fingerprints.items():
         store.put(key, results.get(stage))
+    for place in earlier.images.values():
+        store.put(place.key, place)
 
 
 def offer_earlier(
@@ -85,8 +89,8 @@ class Stages:
     threads: int
     fingerprints: dict[str, str] = field(default_factory=dict)
 
-    def prepare(self, inputs: Inputs, register_t1: bool) -> tuple[PreparedScan, Drawings]:
-        """The prepared scan, and what the user drew in its space."""
+    def prepare(self, inputs: Inputs, register_t1: bool) -> tuple[PreparedScan, Spaces, Drawings]:
+        """The prepared scan, where its images lie, and what the user drew in its space."""
         with meanwhile(load_template, self.threads):
             maps, own, corrections, spaces, drawings = self.correct(inputs, register_t1)
         prepared = PreparedScan(
@@ -100,14 +104,15 @@ class Stages:
             own_corrections=own,
             t1_grid=spaces.t1,
             raw=RawScan.of(inputs.scan, maps.scan) if corrections.made else None,
+            images=dict(spaces.images),
         )
-        return prepared, drawings
+        return prepared, spaces, drawings
 
     def correct(self, inputs: Inputs, register_t1: bool) -> Straightened:
-        """Correct the scan, register the T1, and bring the outlines into the scan's world."""
+        """Correct the scan, register its images, and bring the outlines into the scan's world."""
         scan, known, t1 = inputs.scan, inputs.acquisition, inputs.t1
-        # What is drawn on a T1 has no place until that is registered.
-        rough = None if t1 else _mask(inputs, inputs.spaces)[0]
+        # What is drawn on another image has no place until that is registered.
+        rough = None if t1 or inputs.images else _mask(inputs, inputs.spaces)[0]
         own = self._stage(
             "corrections",
             (scan, known, rough),
@@ -115,24 +120,61 @@ class Stages:
         )
         corrections, t1_to_scan, first = own, np.eye(4), self.fingerprints["corrections"]
         if t1 and register_t1:
-            bends = "distortion" in known.wanted and known.reverse is None
-            drawn = [(each.region.pieces, each.stated) for each in inputs.lesion.outlines] * bends
+            # Where a reverse image has shown the distortion, the lesion has no part in this.
+            bends = "distortion" in known.wanted and not own.distortion_from
+            outlines = inputs.lesion.outlines * bends
+            drawn = [(each.region.pieces, inputs.spaces.likeliest(each)) for each in outlines]
+            under = [inputs.images.get(name) for _, names in drawn for name in names]
             corrections, t1_to_scan = self._stage(
-                "t1", (first, t1, drawn), lambda: _with_t1(inputs, t1, own, bends, self.threads)
+                "t1", (first, t1, drawn, under), lambda: _with_t1(inputs, t1, own, self.threads)
             )
-        spaces = inputs.spaces.registered(t1_to_scan, corrections)
-        mask, drawings = _mask(inputs, spaces)
-        findings = [*inputs.t1_findings, *drawings.findings]
-        drawings = replace(drawings, t1=t1 and t1.moved(t1_to_scan), findings=findings)
-        drawings = inputs.lesion.placed(spaces, drawings)
-        maps = self._stage(
-            "maps",
-            (first, corrections.shifts, mask),
-            lambda: _with_maps(corrections.apply(scan, self.threads), mask),
+        spaces, aligned = (
+            inputs.spaces.registered(t1_to_scan, corrections),
+            t1 and t1.moved(t1_to_scan),
         )
+
+        def with_mask(mask: np.ndarray | None) -> Corrected:
+            return self._stage(
+                "maps",
+                (first, corrections.shifts, mask),
+                lambda: _with_maps(corrections.apply(scan, self.threads), mask),
+            )
+
+        if inputs.images:
+            # The user's mask may be drawn on one of them, so they are laid on the scan's own.
+            places = self._images(inputs, with_mask(None), aligned, register_t1)
+            spaces = replace(spaces, images=places)
+        mask, drawings = _mask(inputs, spaces)
+        maps = with_mask(mask)
+        spaces = replace(spaces, brain=Volume(maps.mask, scan.affine))
+        findings = [*inputs.findings, *image_findings(spaces.images), *drawings.findings]
+        images = {name: each.moved(spaces.to_scan(name)) for name, each in inputs.images.items()}
+        drawings = replace(drawings, t1=aligned, images=images, findings=findings)
         # The same voxels may have come from a file of another name.
         maps = maps._replace(scan=replace(scan, data=maps.scan.data, gtab=maps.scan.gtab))
-        return Straightened(maps, own, corrections, spaces, drawings)
+        return Straightened(maps, own, corrections, spaces, inputs.lesion.placed(spaces, drawings))
+
+    def _images(
+        self, inputs: Inputs, maps: Corrected, t1: Volume | None, register: bool
+    ) -> dict[str, ImagePlace]:
+        """They are not among the `fingerprints`, since no tract depends on them."""
+        like = cache(partial(like_t1, maps))
+        # A T1 that does not fit the scan would take them along to its wrong place.
+        guide = cache(
+            lambda: t1 if t1 and ImagePlace(t1.grid, match=like().match(t1)).fits else None
+        )
+
+        def laid(name: str) -> ImagePlace:
+            image, given = inputs.images[name], inputs.spaces.images[name]
+            key = digest("image", self.fingerprints["maps"], t1, image, register)
+            if (place := self.store.get(key)) is None and register:
+                logger.info("Registering the image %s.", name)
+                place = lay_image(image, like(), guide())
+            place = place or replace(given, match=like().match(image))
+            return replace(place, source=given.source, is_found=given.is_found, key=key)
+
+        names = list(inputs.images)
+        return dict(zip(names, ordered_map(laid, names, self.threads), strict=True))
 
     def template(self, maps: Corrected, drawings: Drawings) -> TemplateMap:
         """The template's registration, which allows for the lesion."""
@@ -181,20 +223,36 @@ def _brain(scan: Scan, given: np.ndarray | None) -> np.ndarray:
 
 
 def _with_t1(
-    inputs: Inputs, t1: Volume, corrections: Corrections, bends: bool, threads: int
+    inputs: Inputs, t1: Volume, corrections: Corrections, threads: int
 ) -> tuple[Corrections, np.ndarray]:
-    """Register the T1 to a trial of the corrected scan, and then perhaps bend that to it."""
-    trial = _with_maps(corrections.apply(inputs.scan, threads), None)
-    scan, grid = trial.scan, trial.scan.grid
-    contrast = scan_contrast(trial.fa, trial.md, trial.signal, trial.mask)
-    b0 = scan.data[..., scan.gtab.b0s_mask.argmax()]
-    like = ScanLikeT1.of(contrast, b0, trial.md, Volume(trial.mask, grid.affine))
+    """Register the T1 to a trial of the corrected scan, and then check or find its distortion."""
+    like, grid = (
+        like_t1(_with_maps(corrections.apply(inputs.scan, threads), None)),
+        inputs.scan.grid,
+    )
     logger.info("Registering the T1.")
     t1_to_scan = like.register(t1)
-    if not bends:
+    checked = undone_if_worse(corrections, like, t1.moved(t1_to_scan), grid)
+    if checked is not corrections:
+        return _with_t1(replace(inputs, lesion=GivenLesion([], None)), t1, checked, threads)
+    if corrections.distortion_from or "distortion" not in inputs.acquisition.wanted:
         return corrections, t1_to_scan
-    lesion = inputs.lesion.placed(inputs.spaces.registered(t1_to_scan), Drawings()).lesion
+    lesion = _roughly(inputs, like, t1_to_scan)
     return against_t1(corrections, like, t1, t1_to_scan, lesion, inputs.acquisition.axes, grid)
+
+
+def _roughly(inputs: Inputs, like: ScanLikeT1, t1_to_scan: np.ndarray) -> Volume | None:
+    """The lesion, placed well enough to be left out of a comparison."""
+    spaces, pieces = inputs.spaces.registered(t1_to_scan), []
+
+    @cache
+    def move(name: str) -> np.ndarray:
+        return like.register(inputs.images[name]) if name in inputs.images else spaces.to_scan(name)
+
+    for given in inputs.lesion.outlines:
+        own = zip(given.region.pieces, spaces.likeliest(given), strict=True)
+        pieces += [piece.moved(move(name)) for piece, name in own]
+    return Region(tuple(pieces)).as_volume(spaces.scan) if pieces else None
 
 
 def _with_maps(scan: Scan, given: np.ndarray | None) -> Corrected:

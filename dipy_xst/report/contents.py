@@ -43,10 +43,11 @@ class Contents:
 
     @cached_property
     def backdrop(self) -> Volume:
-        """The T1, or else FA, with the brain's brightest tissue at 1."""
+        """An anatomical image, or else FA, with the brain's brightest tissue at 1."""
         prepared = self.search.prepared
         # FA alone would leave the cortex black.
-        image = self.search.drawings.t1 or prepared.volume(tissue(prepared) * (0.15 + prepared.fa))
+        image = self.search.drawings.anatomy.get(self.search.backdrop or "")
+        image = image or prepared.volume(tissue(prepared) * (0.15 + prepared.fa))
         inside = image.sample(self.brain.points())
         black, white = min(inside.min(), 0), np.percentile(inside, 99.5)
         return Volume((image.data - black) / np.float32((white - black) or 1), image.affine)

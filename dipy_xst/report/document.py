@@ -46,7 +46,9 @@ def write_report(
     """
     kept, store = dict[str, str](), store or Store()
     pictures, methods = Pictures(search), _methods(search)
-    moves = [f"The lesion {move}." for move in search.drawings.moves if move.region == "lesion"]
+    moves = [f"The lesion {move}." for move in search.drawings.lesion_moves]
+    behind = search.prepared.images.get(search.backdrop or "")
+    backdrop = behind.key if behind else search.backdrop
 
     def drawn(sketch: Sketch) -> Picture:
         return Picture(_address(sketch), sketch.caption)
@@ -62,7 +64,7 @@ def write_report(
         sketches = [pictures.course(bundle), pictures.regions(bundle), *pictures.profiles(bundle)]
         # A bundle with no colour of its own takes one that the others leave.
         tracts = [search.digests.get((bundle.name, side)) for side in bundle.sides]
-        shared = digest(bundle.name, tracts, search.options.radiological, search.bundles)
+        shared = digest(bundle.name, tracts, search.options.radiological, search.bundles, backdrop)
         own = []
         for index, sketch in enumerate(sketches):
             key = digest(shared, index)
@@ -120,6 +122,8 @@ def _methods(search: Search) -> str:
         correction_methods(search.prepared.corrections),
         "The scan was denoised for tracking by MP-PCA." if options.denoise else "",
         "The T1 was registered rigidly to the scan." if options.t1 and options.register_t1 else "",
+        "Each other anatomical image was registered rigidly, by way of any T1."
+        * bool(options.images and options.register_t1),
         "The symmetric MNI152 template (Fonov 2011) was registered to a tissue contrast made from "
         "FA and mean diffusivity, by an affine and then SyN (Avants 2008). It placed the regions, "
         "which are shapes on the template and not the subject's functional anatomy. Those that "

@@ -13,9 +13,11 @@ from dipy_xst.align.template_map import SIDES
 from dipy_xst.bundles import WHOLE, Bundle, Search, Tract
 from dipy_xst.bundles.definitions.wording import capitalised, inline
 from dipy_xst.core import Region, Volume
+from dipy_xst.prepare.options import T1, title_of
 from dipy_xst.report.answer import near_tracts
 from dipy_xst.report.contents import Contents, tissue
 from dipy_xst.report.corrections import alignment_figure
+from dipy_xst.viz.alignment import plot_alignment
 from dipy_xst.viz.legends import legend_tile
 from dipy_xst.viz.profiles import profile_strip
 from dipy_xst.viz.scenery import Outline, Scenery
@@ -81,7 +83,7 @@ class Pictures:
             legend_tile(self.scenery),
         ]
         above = [slice_tile(self.scenery, plane) for plane in planes.values()]
-        image = "the T1" if self.search.drawings.t1 else "FA (no T1 was given)"
+        image = title_of(name) if (name := self.search.backdrop) else "FA (no T1 was given)"
         caption = f"True slices of {image}, {where}. Each outline is of that slice alone."
         return Sketch(partial(tiled, [above, below]), caption)
 
@@ -156,19 +158,36 @@ class Pictures:
         return [Sketch(partial(profile_strip, panels, SIDE_COLOURS), caption.strip())]
 
     def alignment(self) -> list[Sketch]:
-        """The T1's edges over the scan, if there is a T1."""
+        """The edges of the T1 over the scan, and those of each other image that is used."""
         search, prepared = self.search, self.search.prepared
-        if search.drawings.t1 is None:
-            return []
         fa, brain = prepared.volume(prepared.fa * tissue(prepared)), prepared.volume(prepared.mask)
-        draw = partial(
-            alignment_figure, prepared.corrections, fa, brain, search.drawings.t1, self.radiological
-        )
-        caption = (
-            "The edges of the T1's white matter should enclose the bright fibres of FA. Where they "
-            "do not, a tract is misplaced against the T1 by as much."
-        )
-        return [Sketch(draw, caption)]
+        t1, sketches = search.drawings.t1, []
+        if t1:
+            caption = (
+                "The edges of the T1's white matter should enclose the bright fibres of FA. Where "
+                "they do not, a tract is misplaced against the T1 by as much."
+            )
+            draw = partial(alignment_figure, prepared.corrections, fa, brain, t1, self.radiological)
+            sketches.append(Sketch(draw, caption))
+        used = {search.backdrop, *(move.drawn_on for move in search.drawings.moves)}
+        for name, image in search.drawings.images.items():
+            if name in used or not prepared.images[name].is_found:
+                under = {"the scan": prepared.volume(tissue(prepared) * (0.5 + prepared.fa))}
+                under |= {title_of(T1): t1} if t1 else {}
+                draw = partial(
+                    plot_alignment,
+                    under,
+                    image,
+                    brain,
+                    radiological=self.radiological,
+                    name=title_of(name),
+                )
+                caption = (
+                    f"The edges of {title_of(name)} should follow the ventricles and the sulci. "
+                    "Where they do not, what was drawn on it is misplaced by as much."
+                )
+                sketches.append(Sketch(draw, caption))
+        return sketches
 
     @cached_property
     def _colour_fa(self) -> Volume:

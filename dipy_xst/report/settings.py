@@ -50,6 +50,10 @@ def scan_quality(search: Search) -> Pairs:
         ),
         ("Least covered region", f"{min(p.coverage for p in search.placements):.0%} in view"),
         ("Match with the T1", "" if search.t1_match is None else f"{search.t1_match:.2f}"),
+        *(
+            (f"Match with {name}", f"{own.match:.2f}" + ", which is too poor" * (not own.fits))
+            for name, own in prepared.images.items()
+        ),
         *_anatomy(search),
         ("A range allows for", _allowed(search)),
         *(("On reading", note) for note in facts["conversions"]),
@@ -85,6 +89,7 @@ def run_settings(search: Search) -> Pairs:
     """The inputs and the tracker's rules. ``summary.json`` has every value."""
     options, settings = search.options, search.settings
     given = {"T1": options.t1, "Lesion": ", ".join(map(str, options.lesions))}
+    given |= {f"Image {name}": image for name, image in options.images.items()}
     given |= {"Reverse phase encoding": options.reverse}
     given |= {"Oedema": options.oedema, "Mask": options.mask}
     drawings, spoken = search.drawings, {bundle.name: bundle.spoken for bundle in search.bundles}

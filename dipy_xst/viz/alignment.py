@@ -19,7 +19,12 @@ VIEWS = {"axial": (0, 0, 5), "sagittal": (-10, 0, 0)}  # mm from the brain's mid
 
 
 def plot_alignment(
-    scans: Mapping[str, Volume], t1: Volume, brain: Volume, *, radiological: bool = False
+    scans: Mapping[str, Volume],
+    t1: Volume,
+    brain: Volume,
+    *,
+    radiological: bool = False,
+    name: str = "the T1",
 ) -> Figure:
     """Draw the edges of a T1's white matter over each of `scans`, in two true slices.
 
@@ -33,6 +38,8 @@ def plot_alignment(
         A mask. Nothing outside it is drawn, so no face is shown.
     radiological : bool
         Put the subject's left on the right of the page.
+    name : str
+        What the legend calls `t1`, which may be an image of any contrast.
 
     Returns
     -------
@@ -47,17 +54,17 @@ def plot_alignment(
         for image, sigma in ((values, FINE), (values, COARSE), (inside.astype(np.float32), COARSE))
     )
     edges = Volume(np.where(inside, fine - coarse / np.maximum(share, 1e-3), -1), grid.affine)
-    shown = [(name, title) for name in VIEWS for title in scans]
-    figure, panels = _panels.new_panels([f"{name.capitalize()}: {title}" for name, title in shown])
-    views = [View.named(name, radiological) for name, _ in shown]
+    shown = [(plane, title) for plane in VIEWS for title in scans]
+    figure, panels = _panels.new_panels([f"{own.capitalize()}: {title}" for own, title in shown])
+    views = [View.named(plane, radiological) for plane, _ in shown]
     images = {title: Volume(s.sample(points) * inside, grid.affine) for title, s in scans.items()}
-    for panel, view, (name, title) in zip(panels, views, shown, strict=True):
-        point = points[inside].mean(axis=0) + VIEWS[name]
+    for panel, view, (plane, title) in zip(panels, views, shown, strict=True):
+        point = points[inside].mean(axis=0) + VIEWS[plane]
         _panels.draw_backdrop(panel, view, images[title], point)
         section = view.section(edges, point)
         if section.pixels.min() < 0 < section.pixels.max():
             style: dict[str, Any] = {"colors": [EDGE_COLOUR], "linewidths": 0.7, "origin": "lower"}
             panel.contour(section.pixels, [1e-6], extent=section.extent, **style)
     _panels.frame(panels, views)
-    _panels.add_legend(figure, {"Edges in the T1": Line2D([], [], color=EDGE_COLOUR)})
+    _panels.add_legend(figure, {f"Edges in {name}": Line2D([], [], color=EDGE_COLOUR)})
     return figure

@@ -18,7 +18,6 @@ from dipy_xst.bundles.options import TractFormat
 from dipy_xst.io import ReadOptions
 from dipy_xst.io.formats.vtk import VtkSpace
 from dipy_xst.io.tables import Frame
-from dipy_xst.prepare.options import Space
 from dipy_xst.workflows.scripts import shared
 
 PYPROJECT = (Path(__file__).resolve().parents[2] / "pyproject.toml").read_text(encoding="utf-8")
@@ -82,6 +81,6 @@ def test_dipys_own_parser_takes_the_workflow(command):
 
 
 def test_the_commands_choices_are_the_librarys():
-    ours = shared.Axis, shared.Frame, shared.Space, shared.TractFormat, shared.VtkSpace
-    assert ours == (Axis, Frame, Space, TractFormat, VtkSpace)
+    ours = shared.Axis, shared.Frame, shared.TractFormat, shared.VtkSpace
+    assert ours == (Axis, Frame, TractFormat, VtkSpace)
     assert ReadOptions().b0_threshold == shared.B0_THRESHOLD

@@ -41,11 +41,12 @@ def allowances(prepared: PreparedScan, drawings: Drawings) -> dict[str, float]:
     """The mm by which each thing that the scan cannot show may misplace a bundle's edge."""
     made = prepared.corrections
     is_straight = made is not None and bool(made.distortion_from or made.preprocessed)
+    doubts = [move.doubt_mm for move in drawings.lesion_moves]
     return {
         "tracking": MARGINS.tracking,
         "voxels": float(OF_VOXEL * prepared.grid.voxel_size.max()),
         "distortion": MARGINS.corrected_distortion if is_straight else MARGINS.distortion,
-        "registration": MARGINS.registration * (drawings.t1 is not None),
+        "registration": max([MARGINS.registration * bool(drawings.anatomy), *doubts]),
     }
 
 

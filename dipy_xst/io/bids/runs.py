@@ -1,5 +1,6 @@
 """The other series that belong to a BIDS scan: its reverse phase encoding, and its further runs."""
 
+import logging
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -15,6 +16,8 @@ from dipy_xst.io.images import open_image
 from dipy_xst.io.inputs import without_extension
 from dipy_xst.io.sidecars import phase_encoding, read_sidecar
 
+logger = logging.getLogger(__name__)
+
 OPPOSITES = [{"ap", "pa"}, {"lr", "rl"}, {"is", "si"}]
 
 
@@ -24,7 +27,12 @@ def with_reverse(scan: BidsScan) -> BidsScan:
         return scan
     folder = scan.dwi.parent
     series = [f for f in images_in(folder, "_dwi") if _is_plain(f)]
-    maps = [f for f in images_in(folder.parent / "fmap", "_epi") if _is_meant_for(f, scan)]
+    maps, faults = images_in(folder.parent / "fmap", "_epi"), list[str]()
+    for path in (each for each in (*series, *maps) if each != scan.dwi):
+        phase_encoding(path, faults)
+    for fault in faults:
+        logger.warning("%s", fault)
+    maps = [each for each in maps if _is_meant_for(each, scan)]
     own = entities(scan.name)
 
     def likeness(path: Path) -> tuple[bool, ...]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from dipy_xst.io.bids.anatomy import find_anatomy
+from dipy_xst.io.bids.anatomy import find_anatomy, image_under
 from dipy_xst.io.bids.names import entities, has_entities, has_entity
 from dipy_xst.io.bids.series import examine, ruled_out_by_name, ruled_out_by_volumes
 from dipy_xst.io.inputs import without_extension
@@ -40,7 +40,9 @@ class BidsScan:
     t1, oedema : Path or None
     lesions : tuple of Path
     unused_masks : tuple of Path
-        Lesion masks that were found, but lie in the space of no image that is used.
+        Lesions that were found, but are no plain masks, or lie on none of the subject's images.
+    drawn_on : tuple of (Path, Path)
+        Each mask that lies on another anatomical image than the T1, with that image.
     reverse : Path or None
         A series of the opposite phase encoding.
     runs : tuple of (Path, Path or None, Path or None)
@@ -63,6 +65,7 @@ class BidsScan:
     unused_masks: tuple[Path, ...] = ()
     reverse: Path | None = None
     runs: tuple[tuple[Path, Path | None, Path | None], ...] = ()
+    drawn_on: tuple[tuple[Path, Path], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -134,7 +137,15 @@ def with_anatomy(study: Path, scan: BidsScan) -> BidsScan:
         )
     except ValueError as error:
         return replace(scan, problem=scan.problem or f"{scan.dwi.name}: {error}")
-    return replace(scan, t1=t1, lesions=lesions, oedema=oedema, unused_masks=unused)
+    drawn_on = tuple(
+        (mask, image)
+        for mask in filter(None, (*lesions, oedema))
+        if (image := image_under(mask, study, scan.subject, scan.session)) not in (None, t1)
+        and image
+    )
+    return replace(
+        scan, t1=t1, lesions=lesions, oedema=oedema, unused_masks=unused, drawn_on=drawn_on
+    )
 
 
 def _index(root: Path) -> Folders:

@@ -1,1 +1,1 @@
-"""DICOM in and out. Only `sources` and `privacy` can be imported without the ``dicom`` extra."""
+"""DICOM in and out. Only `sources`, `scratch`, `privacy` and `session` need no ``dicom`` extra."""

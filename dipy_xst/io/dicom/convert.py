@@ -1,25 +1,27 @@
-"""One series as a NIfTI file, by dcm2niix."""
+"""One series as a NIfTI file, by dcm2niix. What that gives is held against the headers."""
 
-import os
+import re
 import shutil
 import subprocess
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import dcm2niix
 import numpy as np
 
 from dipy_xst.core import Grid
-from dipy_xst.io.dicom.headers import Series, text_of
-from dipy_xst.io.formats.nifti import open_nifti
+from dipy_xst.io.dicom.scratch import NO_ROOM, ScratchFullError, check_room
+from dipy_xst.io.dicom.series import Series
+from dipy_xst.io.dicom.staging import stage
+from dipy_xst.io.dicom.tags import WEIGHTED
+from dipy_xst.io.formats.nifti import open_nifti, save_nifti
 from dipy_xst.io.inputs import reading
 from dipy_xst.io.sidecars import PhaseEncoding, phase_encoding
 
 # No defaults file, a sidecar with no patient, and no compression.
 OPTIONS = ("-g", "i", "-b", "y", "-ba", "y", "-z", "n")
 PARTLY = 8  # its exit status when only some images were converted
-BY_PRODUCTS = ("_ADC", "_ph", "_real", "_imaginary", "_Eq_1", "_Tilt_1")  # endings of its names
-WEIGHTED = 50  # s/mm²
+BY_PRODUCT = re.compile(r"_(ADC|ph|real|imaginary|Eq_1|Tilt_1|ROI\d+)$")  # ends one of its names
 
 
 @dataclass(frozen=True)
@@ -32,54 +34,90 @@ class Converted:
     directions: int  # weighted volumes that have one
     bvalue: float  # the highest
     encoding: PhaseEncoding
+    has_b0: bool = True
+    reverse: "Converted | None" = None  # of a series that holds both polarities
 
 
 def convert(series: Series, folder: Path) -> Converted:
     """Convert `series` in a new scratch `folder`, or raise a `ValueError` that names the cause."""
     if series.fault:
         raise ValueError(f"{series.title}: {series.fault}; copy the series again")
-    (folder / "in").mkdir(parents=True)
-    for number, instance in enumerate(series.instances):
-        _link(instance.path, folder / "in" / f"{number:06}.dcm")
-    # Its messages may quote a header, so they are not passed on.
-    command = [
-        dcm2niix.bin,
-        *OPTIONS,
-        "-f",
-        f"series{folder.name.replace('.', '-')}",
-        "-o",
-        str(folder),
-        str(folder / "in"),
-    ]
-    status = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL).returncode
-    shutil.rmtree(folder / "in")
-    images = [path for path in folder.glob("*.nii") if not path.stem.endswith(BY_PRODUCTS)]
-    uids = {text_of(instance.tags, "SeriesInstanceUID") for instance in series.instances}
-    if len(uids) > 1 and (status or len(images) != 1):
-        problem = "its files have many series UIDs, as a faulty anonymiser leaves them"
-    elif status == PARTLY or (status and images):
-        problem = "only part of it could be converted, so some of its files are damaged"
-    elif status or not images:
-        problem = f"dcm2niix could not convert it (exit status {status})"
-    elif len(images) > 1:
-        problem = f"it holds {len(images)} separate images, such as echoes, where one is needed"
-    else:
-        return _described(images[0])
-    raise ValueError(f"{series.title}: {problem}")
-
-
-def _link(file: Path, name: Path) -> None:
     try:
-        os.symlink(file.resolve(), name)
-    except OSError:  # Windows lets few users make one
-        shutil.copyfile(file, name)
+        return _checked(series, _run(series, folder))
+    except ValueError as error:
+        # Each voxel may be written as four bytes.
+        check_room(folder, int(4 * len(series.frames) * np.nan_to_num(_area(series))))
+        raise ValueError(f"{series.title}: {error}") from None
+    except OSError as error:
+        # pydicom raises a copy of what it met, with no number.
+        if {error.errno, getattr(error.__cause__, "errno", None)} & set(NO_ROOM):
+            raise ScratchFullError from None
+        raise
+    finally:
+        shutil.rmtree(folder / "in", ignore_errors=True)
+
+
+def with_b0(scan: Converted, b0: Converted) -> Converted:
+    """A scan that has no b0, after the volumes of another series on its grid."""
+    path, count = scan.path.with_stem(f"{scan.path.stem}-joined"), b0.volumes
+    data = np.concatenate([open_nifti(each.path).read(np.float32) for each in (b0, scan)], axis=3)
+    save_nifti(path, data, scan.grid.affine, "")
+    for suffix in (".bval", ".bvec"):
+        table = np.loadtxt(scan.path.with_suffix(suffix), ndmin=2)
+        np.savetxt(path.with_suffix(suffix), np.pad(table, [(0, 0), (count, 0)]))
+    shutil.copyfile(scan.path.with_suffix(".json"), path.with_suffix(".json"))
+    return replace(scan, path=path, volumes=scan.volumes + count, has_b0=True)
+
+
+def _area(series: Series) -> float:
+    return series.value("Rows") * series.value("Columns")
+
+
+def _run(series: Series, folder: Path) -> list[Converted]:
+    stage(series, folder / "in")
+    name = f"series{folder.name.replace('.', '-')}"
+    command = [dcm2niix.bin, *OPTIONS, "-f", name, "-o", str(folder), str(folder / "in")]
+    # Its messages may quote a header, so they are not passed on.
+    status = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL).returncode
+    made = sorted(folder.glob("*.nii"))
+    images = [path for path in made if not BY_PRODUCT.search(path.stem)]
+    if status == PARTLY or (status and images):
+        raise ValueError("only part of it could be converted, so some of its files are damaged")
+    if status or not made:
+        raise ValueError(f"dcm2niix could not convert it (exit status {status})")
+    if not images:
+        raise ValueError("it is not a magnitude image")
+    return list(map(_described, images))
+
+
+def _checked(series: Series, images: list[Converted]) -> Converted:
+    """The one image, or `ValueError` unless it has every slice and volume that the headers have."""
+    first, *others = sorted(images, key=lambda each: (-each.directions, -each.volumes))
+    if len(others) == 1 and first.encoding.sign * others[0].encoding.sign < 0:
+        first = replace(first, reverse=others[0])  # as GE's epi_pepolar
+    elif others:
+        raise ValueError(f"it holds {len(images)} separate images where one is needed")
+    if not series.is_one_stack:
+        return first
+    volumes, slices = sum(each.volumes for each in images), len(series.by_level)
+    # It leaves out a volume that the scanner has computed, which has no direction.
+    computed = sum(bool(each.bvalue and not each.direction) for each in series.weightings)
+    has_slices = series.is_tiled or np.prod(first.grid.shape) == slices * _area(series)
+    if not has_slices or not series.volumes - computed <= volumes <= series.volumes:
+        raise ValueError(
+            f"its headers tell of {series.volumes} volume(s){f' of {slices} slices' * (slices > 1)}"
+            f", but dcm2niix made {volumes} of {' x '.join(map(str, first.grid.shape))} voxels"
+        )
+    return first
 
 
 def _described(path: Path) -> Converted:
     with reading(path):
-        image, directions, bvalue = open_nifti(path), 0, 0.0
-    if path.with_suffix(".bval").exists() and path.with_suffix(".bvec").exists():
-        bvals, bvecs = (np.loadtxt(path.with_suffix(s), ndmin=2) for s in (".bval", ".bvec"))
-        directions = int(np.sum((bvals[0] > WEIGHTED) & bvecs.any(axis=0)))
-        bvalue = float(bvals.max())
-    return Converted(path, image.grid, image.n_volumes, directions, bvalue, phase_encoding(path))
+        image = open_nifti(path)
+    found = Converted(path, image.grid, image.n_volumes, 0, 0.0, phase_encoding(path))
+    if not (path.with_suffix(".bval").exists() and path.with_suffix(".bvec").exists()):
+        return found
+    bvals, bvecs = (np.loadtxt(path.with_suffix(s), ndmin=2) for s in (".bval", ".bvec"))
+    directions = int(np.sum((bvals > WEIGHTED).ravel() & bvecs.reshape(3, -1).any(axis=0)))
+    has_b0 = bool(bvals.min() <= WEIGHTED)
+    return replace(found, directions=directions, bvalue=float(bvals.max()), has_b0=has_b0)

@@ -84,13 +84,17 @@ def _anatomy(export: Export) -> np.ndarray:
 
 
 def _in_order(structures: Sequence[Structure], styles: Any) -> list[tuple[Structure, Any]]:
-    """The largest first, so that it hides no other. A lesion's outline is never hidden."""
+    """Hulls and the largest first, so that they hide no other. Nothing hides a lesion."""
     pairs = zip(structures, styles, strict=True)
-    return sorted(pairs, key=lambda p: (p[0].streamlines is None, -p[0].mask.data.sum()))
+
+    def rank(each: Structure) -> tuple[bool, bool, int]:
+        return not each.is_hull, each.streamlines is None, -each.mask.data.sum()
+
+    return sorted(pairs, key=lambda pair: rank(pair[0]))
 
 
 def _drawn(structure: Structure) -> np.ndarray:
-    """A tract is filled. A lesion or a zone is outlined, so that it can still be seen."""
+    """A tract is filled. A lesion, a zone or a hull is outlined, so that it hides nothing."""
     mask = structure.mask.data
     return mask & ~ndimage.binary_erosion(mask) if structure.streamlines is None else mask
 

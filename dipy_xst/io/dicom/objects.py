@@ -1,5 +1,6 @@
 """What every object that we write shares: its patient, study, frame and marks of research."""
 
+import contextlib
 import datetime
 import re
 from collections.abc import Iterable
@@ -16,10 +17,11 @@ from pydicom.sr.coding import Code
 from dipy_xst import __version__
 from dipy_xst.core import Volume
 from dipy_xst.core.segments import Streamlines
-from dipy_xst.io.dicom.headers import Frame, text_of
+from dipy_xst.io.dicom.contrast import MAKER
+from dipy_xst.io.dicom.files import Frame
 from dipy_xst.io.dicom.reference import Reference
+from dipy_xst.io.dicom.tags import text_of
 
-MAKER = "dipy_xst"
 PURPOSE = "Derived by dipy_xst, for research only"
 FIRST_SERIES = 7001
 # These are always there, if only empty. Nothing else of the reference is copied.
@@ -35,7 +37,9 @@ COPIED = [
     "ReferringPhysicianName",
 ]
 COPIED_IF_THERE = ("IssuerOfPatientID", "StudyDescription")
-LONGEST = {"LO": 64, "SH": 16, "PN": 64}  # bytes
+# A PACS files an object by these, so they are copied as they are, even where they break a rule.
+EXACT = ("PatientName", "PatientID", "IssuerOfPatientID", "AccessionNumber")
+LONGEST = {"LO": 64, "SH": 16, "PN": 64}  # characters
 
 Colour = tuple[int, int, int]
 
@@ -58,6 +62,8 @@ class Structure:
         The name of its bundle, and "left" or "right", where those are known.
     note : str
         Its margin to the lesion, if it has one.
+    is_hull : bool
+        Whether it is the room that is left around a tract.
     """
 
     name: str
@@ -69,6 +75,7 @@ class Structure:
     anatomy: str = ""
     side: str = ""
     note: str = ""
+    is_hull: bool = False
 
     @property
     def caption(self) -> str:
@@ -78,7 +85,7 @@ class Structure:
     @property
     def is_lesion(self) -> bool:
         """The population's zone for a bundle has no streamlines either, but has its `anatomy`."""
-        return self.streamlines is None and not self.anatomy
+        return self.streamlines is None and not (self.anatomy or self.is_hull)
 
 
 def item(**attributes: Any) -> Dataset:
@@ -101,8 +108,11 @@ def coded(code: Code) -> Dataset:
 
 def fitted(text: str, longest: int = LONGEST["LO"]) -> str:
     """Text as one value: with no backslash or control character, and cut to `longest` bytes."""
-    plain = "".join(letter if letter.isprintable() and letter != "\\" else " " for letter in text)
-    return plain.encode()[:longest].decode(errors="ignore").strip()
+    return _plain(text).encode()[:longest].decode(errors="ignore").strip()
+
+
+def _plain(text: str) -> str:
+    return "".join(letter if letter.isprintable() and letter != "\\" else " " for letter in text)
 
 
 def decimals(values: Iterable[float]) -> list[str]:
@@ -207,12 +217,17 @@ def new_uid() -> str:
 def _valid(header: Dataset, keyword: str) -> str:
     """An attribute of the reference, mended if that is plain, or else empty."""
     kind, text = datadict.dictionary_VR(keyword), text_of(header, keyword)
+    if not text_of(header, "SpecificCharacterSet"):
+        with contextlib.suppress(UnicodeError):  # UTF-8 that is not declared is read as Latin-1
+            text = text.encode("latin-1").decode()
+    if keyword in EXACT:
+        return text
     if keyword == "PatientSex":
         return text[:1].upper() if text[:1].upper() in ("M", "F", "O") else ""
     if kind in LONGEST:
         groups = text.split("=")[:3] if kind == "PN" else [text]
         parts = ("^".join(group.split("^")[:5]) if kind == "PN" else group for group in groups)
-        return "=".join(fitted(part, LONGEST[kind]) for part in parts)
+        return "=".join(_plain(part)[: LONGEST[kind]].strip() for part in parts)
     text = re.sub(r"[-./]" if kind == "DA" else ":", "", text)
     try:
         valuerep.validate_value(kind, text, config.RAISE)

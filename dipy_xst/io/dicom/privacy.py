@@ -20,7 +20,13 @@ LETTER, HUMP = r"[^\W\d_]", r"(?-i:(?<=[a-z])(?=[A-Z]))"
 BEFORE_PATH = r"(?<=[/\\+='\"])"
 AFTER_PATH = r"(?=[/\\+@]|:|\.\w|\.?$| \()"
 ROUNDS = 200_000  # of the hash, to make guessing a patient from a record slow
-FRAME, T1_FRAME, PATIENTS = "dicom_frame", "dicom_t1_frame", "dicom_patients"  # a scan's sources
+# Among a scan's sources. The last has words such as "flair:" and a digest, for each image's series.
+FRAME, T1_FRAME, PATIENTS, SERIES = (
+    "dicom_frame",
+    "dicom_t1_frame",
+    "dicom_patients",
+    "dicom_series",
+)
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from nibabel.affines import from_matvec
 
-from dipy_xst.core import Grid, Volume
-from dipy_xst.io.dicom.headers import Frame, Series
+from dipy_xst.core import Volume
+from dipy_xst.io.dicom.files import Frame
+from dipy_xst.io.dicom.series import LPS, Series
 
-LPS = np.diag([-1.0, -1.0, 1.0, 1.0])  # between RAS and DICOM's patient axes, either way
 OFF_GRID = 0.1  # of a voxel
 
 
@@ -25,14 +24,9 @@ class Reference:
 
         The two must agree on where every voxel is, which checks each against the other.
         """
-        frames = series.frames
-        if not series.is_one_stack or series.volumes != 1 or len(frames) < 2:
+        if (grid := series.grid) is None:
             raise ValueError(f"{series.title}: is not one stack of slices, as a reference must be")
-        first, (along, down) = frames[0], frames[0].orientation
-        step = (frames[-1].position - first.position) / (len(frames) - 1)
-        axes = np.column_stack([step, down * first.spacing[0], along * first.spacing[1]])
-        shape = len(frames), int(series["Rows"]), int(series["Columns"])
-        grid = Grid(shape, LPS @ from_matvec(axes, first.position))
+        frames, shape = series.frames, grid.shape
         places = grid.to_voxels(np.array([frame.position for frame in frames]) @ LPS[:3, :3])
         matrix = np.linalg.solve(converted.affine, grid.affine)
         order = np.abs(matrix[:3, :3]).argmax(axis=0)

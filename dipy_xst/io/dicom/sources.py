@@ -7,10 +7,12 @@ import zipfile
 from pathlib import Path
 
 from dipy_xst.core import limits
+from dipy_xst.io.dicom.scratch import NO_ROOM, ScratchFullError
 from dipy_xst.io.inputs import is_file, reading
 
 SERIES = re.compile(r"(.+):series=([^/\\:]*)", re.DOTALL)
 MARK = b"DICM"  # after a preamble of 128 bytes
+BARE = re.compile(rb"\x08\0[\0\x05\x08\x12\x16]\0([A-Z]{2}.\0|.\0\0\0)", re.DOTALL)
 ZIP = b"PK\x03\x04"
 ENCRYPTED = 0x1  # a flag of a zip's member
 
@@ -34,18 +36,24 @@ def is_dicom(spec: str | Path | None) -> bool:
         start = _start(path)
     except OSError:
         return False  # the image's reader will say why
-    return start[128:] == MARK or start.startswith(ZIP)
+    # A planning system may write no preamble. Its file then starts with a short attribute.
+    return start[128:] == MARK or start.startswith(ZIP) or bool(BARE.match(start))
 
 
 def gather(path: Path, scratch: Path) -> list[Path]:
     """Every file that `path` stands for. A zip's are unpacked into the folder `scratch`."""
-    with reading(path, or_folder=True):
-        if path.is_dir():
-            return _walk(path)
-        if _start(path).startswith(ZIP):
-            return _unpack(path, scratch)
-        # Copying changes the case of names, so a DICOMDIR's own list of them is often wrong.
-        return _walk(path.parent) if path.name.upper().startswith("DICOMDIR") else [path]
+    try:
+        with reading(path, or_folder=True):
+            if path.is_dir():
+                return _walk(path)
+            if _start(path).startswith(ZIP):
+                return _unpack(path, scratch)
+            # Copying changes the case of names, so a DICOMDIR's own list of them is often wrong.
+            return _walk(path.parent) if path.name.upper().startswith("DICOMDIR") else [path]
+    except ValueError as error:
+        if getattr(error.__cause__, "errno", None) in NO_ROOM:
+            raise ScratchFullError from None
+        raise
 
 
 def _start(path: Path) -> bytes:

@@ -1,6 +1,6 @@
 """Streamlines as Tractography Results, and as a Surface Segmentation in Brainlab's form."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -32,35 +32,32 @@ FUNCTION, HEAD = Code("R-42019", "SRT", "Function"), Code("T-D1100", "SRT", "Hea
 UNKNOWN_FA = 0.5  # Brainlab's form has an FA at every point, and may hide fibres with a low one
 
 
-def tractography(
-    export: Export, title: str, tracts: Sequence[Structure], method: str
-) -> Iterator[Dataset]:
-    """One object, with a track set for each tract. `method` is the tracker's, if it is ours."""
+def tractography(export: Export, title: str, tract: Structure, method: str) -> Iterator[Dataset]:
+    """One object for one tract, since SlicerDMRI loads only the first track set of a file.
+
+    `method` is the tracker's, if it is ours.
+    """
     algorithm = {"AlgorithmName": MAKER, "AlgorithmVersion": __version__}
     if not method:
         algorithm = dict.fromkeys(algorithm, "unknown")
-    sets = []
-    for number, tract in enumerate(tracts, start=1):
-        anatomy = coded(terms.kind(tract))
-        if side := terms.SIDES.get(tract.side):
-            anatomy.ModifierCodeSequence = [coded(side)]
-        lines = [points_lps(line).tobytes() for line in tract.streamlines or ()]
-        sets.append(
-            item(
-                TrackSetNumber=number,
-                TrackSetLabel=fitted(tract.title),
-                TrackSetAnatomicalTypeCodeSequence=anatomy,
-                RecommendedDisplayCIELabValue=cielab(tract.colour),
-                TrackSequence=[item(PointCoordinatesData=line) for line in lines],
-                DiffusionModelCodeSequence=terms.MODELS.get(method, terms.UNSTATED),
-                TrackingAlgorithmIdentificationSequence=item(
-                    AlgorithmFamilyCodeSequence=terms.TRACKING, **algorithm
-                ),
-            )
-        )
+    anatomy = coded(terms.kind(tract))
+    if side := terms.SIDES.get(tract.side):
+        anatomy.ModifierCodeSequence = [coded(side)]
+    lines = [points_lps(line).tobytes() for line in tract.streamlines or ()]
+    track_set = item(
+        TrackSetNumber=1,
+        TrackSetLabel=fitted(tract.title),
+        TrackSetAnatomicalTypeCodeSequence=anatomy,
+        RecommendedDisplayCIELabValue=cielab(tract.colour),
+        TrackSequence=[item(PointCoordinatesData=line) for line in lines],
+        DiffusionModelCodeSequence=terms.MODELS.get(method, terms.UNSTATED),
+        TrackingAlgorithmIdentificationSequence=item(
+            AlgorithmFamilyCodeSequence=terms.TRACKING, **algorithm
+        ),
+    )
     yield item(
         **_content(export, title, "MR", uid.TractographyResultsStorage),
-        TrackSetSequence=sets,
+        TrackSetSequence=track_set,
         ReferencedInstanceSequence=[
             item(**{each.keyword: each.value for each in source}) for source in export.sources
         ],

@@ -181,14 +181,22 @@ def _table(image: StoredImage, keys: Mapping[str, str], fields: Mapping[str, str
     if not np.allclose(frame.T @ frame, np.eye(3), atol=0.01):
         raise ValueError("its measurement frame is not a rotation or a reflection")
     lengths = np.nan_to_num(np.linalg.norm(vectors, axis=1))
-    bvals = np.where(lengths > 0, float(keys["DWMRI_b-value"]), 0.0)
+    is_trace = [_is_isotropic(keys, volume) for volume in range(len(vectors))]
+    bvals = np.where((lengths > 0) | is_trace, float(keys["DWMRI_b-value"]), 0.0)
     units = np.array(vectors) / (lengths.max() or 1.0)
     to_voxel = image.grid.rotation.T @ to_ras @ frame
     note = "Turned the gradients from the NRRD measurement frame to voxel axes."
     return StoredTable(bvals, units, to_voxel, (image.path, image.path), [note])
 
 
+def _is_isotropic(keys: Mapping[str, str], volume: int) -> bool:
+    """As dcm2niix marks a weighted volume with no direction, such as a trace image."""
+    return keys.get(f"DWMRI_gradient_{volume:04d}", "").lower().startswith("isotropic")
+
+
 def _gradient(image: StoredImage, keys: Mapping[str, str], volume: int) -> np.ndarray:
+    if _is_isotropic(keys, volume):
+        return np.zeros(3)
     vector = keys.get(f"DWMRI_gradient_{volume:04d}", "").split()
     matrix = keys.get(f"DWMRI_B-matrix_{volume:04d}", "").split()
     if len(vector) == 3:

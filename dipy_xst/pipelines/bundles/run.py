@@ -9,7 +9,7 @@ from dipy_xst._extras import require
 from dipy_xst.bundles import Bundle, BundleOptions
 from dipy_xst.bundles.definitions.names import BUILT_IN
 from dipy_xst.bundles.definitions.reading import load_bundles
-from dipy_xst.bundles.edits import region_keys
+from dipy_xst.bundles.edits import region_keys, zone_edits
 from dipy_xst.bundles.options import DEFAULT_OPTIONS
 from dipy_xst.case import Case
 from dipy_xst.case.names import REPORT, check_folder
@@ -53,6 +53,7 @@ def run_bundles(
     require("cst", "Finding bundles")
     out_dir, chosen = Path(out_dir), load_bundles(bundles)
     region_keys(chosen, options.regions)  # a wrong name is told before a missing file
+    zone_edits(options, chosen)
     with as_files(dwi, options, out_dir) as files:
         check_folder(out_dir, chosen, files.options, files.paths(), force)
         result = Case.of_files(files, chosen, out_dir).find().save(out_dir, force=force)
@@ -70,12 +71,12 @@ def prepare_scan(dwi: str | Path, *, options: BundleOptions = DEFAULT_OPTIONS) -
     dwi : str or Path
         A diffusion scan of the whole brain.
     options : BundleOptions, optional
-        How to read and correct it, and its `mask`, `t1`, `lesion`, `oedema` and `prepared`.
+        How to read and correct it, and all that `dipy_xst.prepare.ImageOptions` has.
 
     Returns
     -------
     PreparedScan
     """
     require("cst", "Preparing a scan")
-    with as_files(dwi, replace(options, regions={}, exclude=(), require=())) as files:
+    with as_files(dwi, replace(options, regions={}, zones={}, exclude=(), require=())) as files:
         return Case.of_files(files, []).prepared

@@ -8,6 +8,7 @@ import contextlib
 import hashlib
 import json
 import logging
+import re
 import shutil
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -21,7 +22,7 @@ from dipy_xst.bundles import Bundle, load_bundle
 from dipy_xst.case.result import SUMMARY
 from dipy_xst.core.store import SOURCES
 from dipy_xst.io.bids.study import BidsScan
-from dipy_xst.io.inputs import read_record
+from dipy_xst.io.inputs import read_record, without_extension
 from dipy_xst.pipelines.bundles import BundleResult, run_bundles
 from dipy_xst.pipelines.cohort.derivatives import link_results, run_folder
 from dipy_xst.pipelines.cst import CstOptions
@@ -63,9 +64,17 @@ class Job:
             for role, path in zip(INPUTS, run, strict=False)
             if path
         }
-        return (
-            {role: path for role in INPUTS if (path := getattr(self.scan, role))} | lesions | runs
-        )
+        own = {role: path for role in INPUTS if (path := getattr(self.scan, role))}
+        return own | lesions | runs | {f"image {n}": path for path, n in self._images.items()}
+
+    @property
+    def _images(self) -> dict[Path, str]:
+        """The name of each image, other than the T1, on which a mask was drawn."""
+        names: dict[Path, str] = {}
+        for image in dict.fromkeys(image for _, image in self.scan.drawn_on):
+            kind = re.sub(r"\W", "", without_extension(image).rpartition("_")[2].lower())
+            names[image] = f"{kind}_{len(names) + 1}" if kind in names.values() else kind
+        return names
 
     @property
     def scan_options(self) -> CstOptions:
@@ -75,10 +84,13 @@ class Job:
             self.options, bvals=scan.bvals, bvecs=scan.bvecs, mask=scan.mask, bvec_frame=frame,
             t1=scan.t1, lesion=lesions, oedema=oedema and self._drawn(oedema),
             reverse=scan.reverse, join=scan.runs,
+            images={name: path for path, name in self._images.items()},
         )  # fmt: skip
 
     def _drawn(self, mask: Path) -> str:
-        """A mask's folder tells the image that it was drawn on, whatever its grid."""
+        """A mask's sidecar, name or folder tells the image that it was drawn on."""
+        if image := dict(self.scan.drawn_on).get(mask):
+            return f"{mask}@{self._images[image]}"
         on_scan = mask.parent.name == "dwi" or "_space-dwi_" in mask.name
         return f"{mask}@{'scan' if on_scan or not self.scan.t1 else 't1'}"
 

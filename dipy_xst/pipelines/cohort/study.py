@@ -67,8 +67,8 @@ def read_study(folder: str | Path, options: CohortOptions) -> Study:
         notes.append(f"No diffusion scan was found for {_subjects(bare)}.")
     if unused := sorted({mask.name for scan in scans for mask in scan.unused_masks}):
         notes.append(
-            f"No margin is given to {_listed(unused)}: a lesion mask must lie in the space of "
-            "this study's own T1 or diffusion scan."
+            f"No margin is given to {_listed(unused)}: a lesion must be a mask of its own, in the "
+            "space of the subject's diffusion scan or of one of its anatomical images."
         )
     if options.cst.bvec_frame and any(scan.bvec_frame for scan in scans):
         notes.append("bvec_frame is not applied to preprocessed scans whose frame is known.")

@@ -30,6 +30,7 @@ from dipy_xst.io.dicom.objects import Colour, Structure
 from dipy_xst.io.dicom.reference import Reference
 from dipy_xst.io.inputs import read_record, without_extension
 from dipy_xst.io.tractograms import VtkSpace
+from dipy_xst.pipelines.export.hulls import RANGE, Width, reach_of_range, within
 from dipy_xst.pipelines.export.reference_space import check_patient, to_reference
 from dipy_xst.report import styles
 from dipy_xst.report.numbers import margin_range, millimetres
@@ -55,11 +56,12 @@ class Contents:
 
 @dataclass(frozen=True)
 class Choice:
-    """What the user wants of a run: its `bundles`, or else all; their `parts`; and at what risk."""
+    """What the user wants: a run's `bundles`, or else all; their `parts`; a `hull`; any risk."""
 
     bundles: Sequence[str] = ()
     parts: bool = False
     allow_unreliable: bool = False
+    hull: Width | None = None
 
 
 def read_run(folder: Path, reference: Reference, choice: Choice) -> Contents:
@@ -67,7 +69,7 @@ def read_run(folder: Path, reference: Reference, choice: Choice) -> Contents:
     run = _Run(SavedRun(folder), reference)
     names = run.chosen(choice)
     tracts = [
-        [tract, *run.stopped(key), *run.usual_places(key)]
+        [*run.with_hull([tract, *run.stopped(key)], key, choice.hull), *run.usual_places(key)]
         for key in run.result.rows
         if key.bundle in names and (key.part == WHOLE or (choice.parts and key.part != OTHER))
         for tract in run.tract(key)
@@ -100,6 +102,12 @@ def read_tractograms(
             found, method = _foreign(like, file, reference, vtk_space), ""
         if not found:
             raise ValueError(f"{file}: has no streamline within the reference")
+        if origin and origin.key:
+            found = run.with_hull(found, origin.key, choice.hull)
+        elif choice.hull == RANGE:
+            raise ValueError(f"{file}: is no tract of a run, and has no range; give --hull in mm")
+        elif choice.hull:
+            found.append(_hull(found, [], float(choice.hull), f"{choice.hull:g} mm"))
         tracts.append(found)
         methods.add(method)
     return Contents(tracts, [], unreliable, methods.pop() if len(methods) == 1 else "")
@@ -163,6 +171,13 @@ class _Run:
             like = replace(like, name=f"{key.name}_{STOPPED}", title=title, colour=colour)
             yield from _placed(like, self.saved.path(name), self.move)
 
+    def with_hull(self, group: list[Structure], key: Key, hull: Width | None) -> list[Structure]:
+        """A tract and its fibres that stop at the lesion, with any hull around them all."""
+        if hull != RANGE:
+            return [*group, _hull(group, [], float(hull), f"{hull:g} mm")] if hull else group
+        points, width = reach_of_range(self.saved, key)
+        return [*group, _hull(group, [apply_affine(self.move, points)], width, "range")]
+
     def usual_places(self, key: Key) -> Iterator[Structure]:
         """The population's zones for what was not measured. They count in the margin's range."""
         recorded = self.summary.get(USUAL_PLACES, {}) if key.part == WHOLE else {}
@@ -224,6 +239,18 @@ def _placed(
     if mask.any():
         fa = dict(tractogram.data_per_point).get("fa")
         yield replace(like, mask=Volume(_filled(mask), grid.affine), streamlines=lines, fa=fa)
+
+
+def _hull(group: list[Structure], more: list[np.ndarray], width: float, words: str) -> Structure:
+    """Around the streamlines of a `group`, and `more` points."""
+    first, grid = group[0], group[0].mask.grid
+    lines = [line for each in group for line in each.streamlines or ()]
+    mask = within(lines, more, width, grid) | np.any([each.mask.data for each in group], axis=0)
+    red, green, blue = ((channel + 255) // 2 for channel in first.colour)
+    return Structure(
+        f"{first.name}_hull", f"HULL ({words}): {first.title}", (red, green, blue),
+        Volume(mask, grid.affine), anatomy=first.anatomy, side=first.side, is_hull=True,
+    )  # fmt: skip
 
 
 def _filled(mask: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from dipy_xst.case.saved import SavedRun
 from dipy_xst.core import Volume
 from dipy_xst.io.dicom.privacy import FRAME, PATIENTS, T1_FRAME, uid_digest
 from dipy_xst.io.dicom.reference import Reference
+from dipy_xst.prepare.options import T1, title_of
 
 logger = logging.getLogger(__name__)
 
@@ -30,18 +31,29 @@ def to_reference(run: SavedRun, reference: Reference) -> np.ndarray:
     """The 4 x 4 matrix from the scan of a `run`, or `ValueError` if nothing ties the two."""
     inputs, frame = run.summary["inputs"], uid_digest(reference.series["FrameOfReferenceUID"])
     check_patient(inputs, reference)
-    if run.t1 and (move := same_image(run.t1, reference.image)) is not None:
-        logger.info("The reference is the T1 of the run, so its registration is used.")
-        return move
+    for name in (T1, *run.images):
+        if (image := run.aligned(name)) and (
+            move := same_image(image, reference.image)
+        ) is not None:
+            if name != T1 and not run.images[name].fits:
+                raise ValueError(
+                    f"the reference is {title_of(name)} of the run, which does not line up with "
+                    "the scan, so the tracts have no known place on it"
+                )
+            logger.info(
+                "The reference is %s of the run, so its registration is used.", title_of(name)
+            )
+            return move
     if not frame or frame not in (inputs.get(T1_FRAME), inputs.get(FRAME)):
         raise ValueError(
-            "the run was made neither with this reference as its T1, nor with a scan in its frame "
-            "of reference, so the tracts have no known place on it: run again with it as --t1"
+            "the run was made neither with this reference, nor with a scan in its frame of "
+            "reference, so the tracts have no known place on it: run again with it as --t1 or "
+            "--image"
         )
     partner = "T1" if frame == inputs.get(T1_FRAME) else "diffusion scan"
     logger.warning(
         "The reference was not registered. It shares its frame with the %s, so the tracts are off "
-        "by as much as the head moved between the two. To avoid that, run with it as --t1.",
+        "by as much as the head moved between the two. To avoid that, run with it as --image.",
         partner,
     )
     move = run.t1_to_scan

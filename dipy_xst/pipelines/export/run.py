@@ -15,6 +15,7 @@ from dipy_xst.io.dicom.sources import is_dicom, split_series
 from dipy_xst.io.folders import replacing
 from dipy_xst.io.outputs import software_versions
 from dipy_xst.io.tractograms import VtkSpace
+from dipy_xst.pipelines.export.hulls import hull_width
 
 if TYPE_CHECKING:
     from pydicom import Dataset
@@ -36,12 +37,13 @@ def run_export(
     *,
     bundles: Sequence[str] = (),
     parts: bool = False,
+    hull: float | str | None = None,
     allow_unreliable: bool = False,
     vtk_space: VtkSpace | None = None,
     run: str | Path | None = None,
     force: bool = False,
 ) -> dict[str, Any]:
-    """Write tracts as DICOM, in the study and the frame of reference of a T1.
+    """Write tracts as DICOM, in the study and the frame of reference of an anatomical image.
 
     Needs the ``dicom`` extra. Nothing is sent over a network.
 
@@ -50,13 +52,17 @@ def run_export(
     results : str, Path or a sequence of them
         The folder of a run, or tractograms: from a run, or else in the reference's space.
     reference : str or Path
-        The T1 as DICOM: a folder, a DICOMDIR or a zip, which may end in ``:series=N``.
+        The T1, or another image of the run, as DICOM: a folder, a DICOMDIR or a zip, which may
+        end in ``:series=N``.
     out_dir : str or Path
         It gets a folder for each series. They appear together, once all are complete.
     bundles : sequence of str, optional
         Of a run's bundles, only these.
     parts : bool, optional
         Also each part of a bundle, such as the hand's fibres, as a tract of its own.
+    hull : float or "range", optional
+        Also a safety hull around each tract, of so many mm. With "range" it is as wide as makes
+        its gap to the lesion the near end of the margin's range.
     allow_unreliable : bool, optional
         Export what is marked unreliable. Every series then says so in its description.
     vtk_space : {"ras", "lps"}, optional
@@ -76,6 +82,7 @@ def run_export(
     out_dir, is_run = Path(out_dir), len(paths) == 1 and (paths[0] / SUMMARY).is_file()
     if not is_run and (bundles or parts):
         raise ValueError(f"--bundles and --parts need one run's folder, with its {SUMMARY}")
+    width = hull_width(hull)
     if not is_dicom(reference):
         there = os.path.exists(split_series(reference)[0])
         raise ValueError(f"the reference {'is not DICOM' if there else 'does not exist'}")
@@ -92,7 +99,7 @@ def run_export(
         target = Reference.of(series, io.load_volume(study.converted(series).path))
         if abs(target.frames[0].spacing[0] / target.frames[0].spacing[1] - 1) > 1e-3:
             logger.warning("The reference's pixels are not square, which Brainlab needs.")
-        choice = Choice(bundles, parts, allow_unreliable)
+        choice = Choice(bundles, parts, allow_unreliable, width)
         contents = (
             read_run(paths[0], target, choice)
             if is_run
@@ -106,18 +113,22 @@ def run_export(
 def _series(export: "Export", contents: "Contents") -> Iterator[tuple[str, Iterator["Dataset"]]]:
     """The name of each series' folder, and its objects."""
     from dipy_xst.io.dicom import images, segmentation, streamlines
+    from dipy_xst.io.dicom.contrast import TITLES, contrast_of
 
     every = [*(each for group in contents.tracts for each in group), *contents.lesions]
     tracts = [each for each in every if each.streamlines is not None]
-    yield "burned_all", images.burned_in(export, "T1 with all tracts", every)
-    yield "colour_all", images.in_colour(export, "T1 with all tracts, in colour", every)
+    image = TITLES.get(contrast_of(export.reference.series), "MRI").removesuffix(" with contrast")
+    yield "burned_all", images.burned_in(export, f"{image} with all tracts", every)
+    yield "colour_all", images.in_colour(export, f"{image} with all tracts, in colour", every)
     yield "segmentation", segmentation.segmentation(export, "Tracts as segments", every)
-    yield "tractography", streamlines.tractography(export, "Streamlines", tracts, contents.method)
     if contents.page is not None:
         yield "report", images.page(export, "Tractography report", contents.page)
     for group in contents.tracts:
-        yield f"burned_{group[0].name}", images.burned_in(export, f"{group[0].title} on T1", group)
+        title = f"{group[0].title} on {image}"
+        yield f"burned_{group[0].name}", images.burned_in(export, title, group)
     for tract in tracts:
+        lines = streamlines.tractography(export, tract.title, tract, contents.method)
+        yield f"tractography_{tract.name}", lines
         yield f"surface_{tract.name}", streamlines.surface(export, tract.title, tract)
 
 

@@ -11,8 +11,8 @@ from dipy_xst.workflows.scripts.shared import (
     TRACKING,
     Axis,
     Frame,
-    Space,
     TractFormat,
+    by_name,
     with_shared_options,
 )
 
@@ -25,8 +25,9 @@ class BundlesScript(Script):
 
     result: "BundleResult"
     headings = {
-        "lesions and your own regions": "oedema drawn_on register_t1 region exclude require mask",
-        "report and files": "radiological show_patient tract_format t1_space",
+        "lesions and your own regions": "oedema region zone exclude require mask",
+        "placing what was drawn": "drawn_on find_images register_t1",
+        "report and files": "backdrop radiological show_patient tract_format t1_space",
         "corrections": f"join {CORRECTIONS} denoise",
         "gradient table": GRADIENTS,
         "tracking": TRACKING,
@@ -42,9 +43,12 @@ class BundlesScript(Script):
         lesion: str | Sequence[str] | None = None,
         oedema: str | None = None,
         t1: str | None = None,
+        image: Sequence[str] = (),
+        find_images: bool = True,
         register_t1: bool = True,
-        drawn_on: Space | None = None,
+        drawn_on: str | None = None,
         region: Sequence[str] = (),
+        zone: Sequence[str] = (),
         exclude: Sequence[str] = (),
         require: Sequence[str] = (),
         mask: str | None = None,
@@ -72,6 +76,7 @@ class BundlesScript(Script):
         nbr_threads: int = 0,
         tract_format: TractFormat = "trx",
         t1_space: bool = False,
+        backdrop: str | None = None,
         radiological: bool = False,
         show_patient: bool = False,
         out_dir: str = "",
@@ -98,16 +103,20 @@ class BundlesScript(Script):
         t1 : str, optional
             An anatomical image, which shows the cortex and the scan's distortion. It is
             aligned with the scan, and the regions that were drawn on it move with it.
+        {image, find_images}
         register_t1 : bool, optional
-            Register the T1 rigidly to the scan. If False, leave the T1 and its regions where they
-            are, because they are already aligned with the scan.
+            Register the T1 and the other images rigidly to the scan. If False, leave them and
+            their regions where they are, because they are already aligned with the scan.
         drawn_on : str, optional
-            With --t1, the image on which the regions were drawn, for those that do not end in
-            @scan or @t1. By default this is told from each region's voxel grid.
+            The image on which the regions were drawn, for those that do not say: scan, t1, or the
+            name of another. By default this is told from each region's file.
         region : list of str, optional
             Use your own region, such as an fMRI activation, in place of the template's. Give it as
             NAME=REGION, where NAME is that of a file in the results' regions/ folder, such as
             hand_left. Left and right are the sides of the brain, not of the body.
+        zone : list of str, optional
+            Add a part of your own beside the built-in ones: the fibres of a tract that end in a
+            region. Give it as TRACT:NAME=REGION, such as cst_left:tms=points.fcsv@t1.
         exclude : list of str, optional
             Drop the streamlines that enter any of these regions. Give TRACT=REGION, such as
             cst_left=stray.nii.gz, to change that tract alone.
@@ -124,6 +133,9 @@ class BundlesScript(Script):
         {tract_format}
         t1_space : bool, optional
             Also write the tracts in the space of the T1's own file, in the folder t1_space.
+        backdrop : str, optional
+            The image behind the pictures: t1, or the name of another. By default the one that the
+            lesion is drawn on, or else the T1.
         {radiological}
         show_patient : bool, optional
             Put a DICOM scan's patient name, ID and date of birth in the report and the records. By
@@ -134,7 +146,8 @@ class BundlesScript(Script):
         -----
         {regions}
 
-        End a region in @scan or @t1 to say which image it was drawn on.
+        End a region in @scan, @t1 or @NAME to say which image it was drawn on. A SEG or an RTSTRUCT
+        says so itself.
 
         A DICOM study is a folder, a DICOMDIR or a zip. Choose a series with STUDY:series=N, and
         leave out a study's own T1 or reverse image with --t1 none or --reverse none.
@@ -145,29 +158,26 @@ class BundlesScript(Script):
 
             dipy_xst_bundles dwi.nii.gz --out_dir tracts
 
-        Start from a DICOM study, with a tumour that was drawn on its T1::
+        Start from a DICOM study, whose SEG or RTSTRUCT has a segment called Tumour::
 
-            dipy_xst_bundles study --lesion tumour.nii.gz@t1 --out_dir tracts
+            dipy_xst_bundles study --lesion study:segment=Tumour --out_dir tracts
+
+        Measure to a tumour that was drawn on a FLAIR::
+
+            dipy_xst_bundles dwi.nii.gz --t1 t1.nii.gz --image flair=flair.nii.gz \\
+                --lesion tumour.nii.gz@flair --out_dir tracts
 
         Find two built-in bundles and one of your own::
 
             dipy_xst_bundles dwi.nii.gz --bundles cst optic mine.toml --out_dir tracts
         """
-        given = locals() | {"regions": _named(region)}
+        given = locals() | {
+            "regions": by_name("region", "hand_left=hand.nii.gz", region),
+            "zones": by_name("zone", "cst_left:tms=points.fcsv", zone),
+            "images": by_name("image", "flair=flair.nii.gz", image),
+        }
         from dipy_xst.pipelines.bundles import BundleOptions, run_bundles
 
         options = BundleOptions.of(given)
         self.result = run_bundles(dwi, out_dir, bundles=bundles, options=options, force=self.force)
         self.last_generated_outputs = {n: self.result.out_dir / n for n in self.result.files}
-
-
-def _named(items: Sequence[str]) -> dict[str, str]:
-    regions: dict[str, str] = {}
-    for item in items:
-        name, _, spec = item.partition("=")
-        if not spec:
-            raise ValueError(f"--region needs NAME=REGION, such as hand_left=hand.nii.gz: {item}")
-        if name in regions:
-            raise ValueError(f"--region gives {name} twice; join two regions as {name}=A+B")
-        regions[name] = spec
-    return regions

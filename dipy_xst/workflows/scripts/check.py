@@ -139,6 +139,8 @@ def _listed_and_read(dwi: str, options: "ReadOptions") -> "Scan":
     from dipy_xst.io.dicom.session import dicom_session
 
     with dicom_session(options.bvals, options.bvecs) as session:
+        from dipy_xst.io.dicom.remarks import on_outlines  # it needs the extra
+
         study, _ = session.study(dwi, "scan")
         rows = [("Series", "Files", "Description", "Content")]
         rows += [
@@ -147,6 +149,8 @@ def _listed_and_read(dwi: str, options: "ReadOptions") -> "Scan":
         widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
         for row in rows:
             print("".join(map(str.ljust, row, widths)).rstrip(), flush=True)
+        for remark in on_outlines(study):
+            print(remark.text, flush=True)
         file = session.scan(dwi, needs_table=not options.bvecs)
         return session.marked(read_scan(file, options))
 

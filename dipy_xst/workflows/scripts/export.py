@@ -21,6 +21,7 @@ class ExportScript(Script):
         reference: str,
         bundles: Sequence[str] = (),
         parts: bool = False,
+        hull: str | None = None,
         allow_unreliable: bool = False,
         vtk_space: VtkSpace | None = None,
         run: str | None = None,
@@ -39,11 +40,14 @@ class ExportScript(Script):
             that did not come from a run must be aligned with the reference.
         reference : str
             The patient's T1, as a DICOM folder, DICOMDIR or zip. A whole study will do, and
-            STUDY:series=N chooses a series.
+            STUDY:series=N chooses a series, such as a FLAIR that the run has registered.
         bundles : list of str, optional
             Export only these bundles, such as cst arcuate. By default all are exported.
         parts : bool, optional
             Also export each part of a bundle, such as the hand's fibres, as a tract of its own.
+        hull : str, optional
+            Add a safety hull around each tract. Give its width in mm, such as 5; or range, for
+            one that reaches as near to the lesion as the margin's range does.
         allow_unreliable : bool, optional
             Export a result even if it is marked unreliable. Every series then says so.
         {vtk_space, run}
@@ -73,6 +77,7 @@ class ExportScript(Script):
             out_dir,
             bundles=bundles,
             parts=parts,
+            hull=hull,
             allow_unreliable=allow_unreliable,
             vtk_space=vtk_space,
             run=run,

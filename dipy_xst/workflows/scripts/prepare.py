@@ -11,7 +11,7 @@ from dipy_xst.workflows.scripts.shared import (
     GRADIENTS,
     Axis,
     Frame,
-    Space,
+    by_name,
     with_shared_options,
 )
 
@@ -20,7 +20,7 @@ class PrepareScript(Script):
     """The command ``dipy_xst_prepare``."""
 
     headings = {
-        "regions": "lesion mask drawn_on",
+        "regions": "lesion mask drawn_on image find_images",
         "corrections": CORRECTIONS,
         "gradient table": GRADIENTS,
         "picture and speed": "radiological nbr_threads",
@@ -33,8 +33,10 @@ class PrepareScript(Script):
         *,
         reverse: str | None = None,
         t1: str | None = None,
+        image: Sequence[str] = (),
+        find_images: bool = True,
         lesion: str | Sequence[str] | None = None,
-        drawn_on: Space | None = None,
+        drawn_on: str | None = None,
         phase_axis: Axis | None = None,
         join: Sequence[str] = (),
         mask: str | None = None,
@@ -64,11 +66,12 @@ class PrepareScript(Script):
         t1 : str, optional
             An anatomical image. It is aligned with the scan and drawn over it. Without --reverse,
             distortion is corrected against it.
+        {image, find_images}
         lesion : str, optional
             A region that is left out when the scan is compared with the T1.
         drawn_on : str, optional
             The image on which the lesion and the mask were drawn. By default this is told from
-            their voxel grids.
+            their files.
         {phase_axis, join, mask}
         {correct_motion, correct_eddy, correct_dropout, correct_gain, correct_distortion}
         {bvals, bvecs, bvec_frame, b0_threshold, max_bvalue}
@@ -94,7 +97,7 @@ class PrepareScript(Script):
             dipy_xst_prepare run1.nii.gz --join run2.nii.gz --t1 t1.nii.gz \\
                 --out_dir prepared
         """
-        given = dict(locals())
+        given = locals() | {"images": by_name("image", "flair=flair.nii.gz", image)}
         from dipy_xst.bundles import BundleOptions
         from dipy_xst.pipelines.prepare import run_prepare
 

@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypeVar
 
 Run = TypeVar("Run", bound=Callable[..., Any])
@@ -10,7 +10,6 @@ Run = TypeVar("Run", bound=Callable[..., Any])
 # The library's choices, which cannot be imported without NumPy. A test holds them equal.
 Axis = Literal["i", "j", "k"]
 Frame = Literal["fsl", "voxel", "world"]
-Space = Literal["scan", "t1"]
 TractFormat = Literal["trx", "trk", "tck", "vtk", "vtp"]
 VtkSpace = Literal["ras", "lps"]
 B0_THRESHOLD = 50
@@ -24,8 +23,13 @@ TRACKING = "method preset single_pass seeds_per_voxel bootstrap random_seed"
 
 _PARAMETERS = """
 dwi : str
-    The diffusion scan, as NIfTI, NRRD or MRtrix .mif; or a DICOM study, whose T1 and reverse image
-    are then used too.
+    The diffusion scan, as NIfTI, NRRD or MRtrix .mif; or a DICOM study, whose anatomical images
+    and reverse image are then used too.
+image : list of str, optional
+    Another image that a region was drawn on, as NAME=IMAGE, such as flair=flair.nii.gz. It may be
+    a FLAIR, a T2, a T1 with contrast, or an fMRI's reference. End that region in @NAME.
+find_images : bool, optional
+    Register a DICOM study's FLAIR, T2 and other T1s. If False, leave them out.
 mask : str, optional
     The brain, as a region. By default it is found in the scan.
 bvals : str, optional
@@ -97,12 +101,28 @@ _ENTRIES["regions"] = """A region is given in one of these ways::
 
     FILE                  a mask
     FILE:labels=2,5-9     some labels of a label image
-    FILE:segment=NAME     one segment of a 3D Slicer segmentation
+    FILE:segment=NAME     one segment of a .seg.nrrd, a DICOM SEG or an RTSTRUCT
+    STUDY:segment=NAME    the same, from among the files of a DICOM study
+    POINTS:radius=5       balls about points: a .fcsv, a .mrk.json or a table
     FILE:above=3.1        a map above a threshold; below= works alike
     sphere:X,Y,Z,RADIUS   a sphere, in the scanner's RAS coordinates, in mm
     A+B                   two regions together"""
 _ENTRIES["spaces"] = """With a run, or a tract that came from one, a region is placed as the
-run places it. End it in @scan or @t1 to say which image it was drawn on."""
+run places it. End it in @scan, @t1 or @NAME to say which image it was drawn on."""
+
+
+def by_name(option: str, example: str, items: Sequence[str]) -> dict[str, str]:
+    """The values of an `option` that takes several such as its `example`, NAME=VALUE."""
+    named: dict[str, str] = {}
+    for item in [items] if isinstance(items, str) else items:
+        name, _, value = item.partition("=")
+        if not (name and value):
+            raise ValueError(f"--{option} needs a name before each, such as {example}: {item}")
+        if name in named:
+            joined = f"; join two regions as {name}=A+B" * (option != "image")
+            raise ValueError(f"--{option} gives {name} twice{joined}")
+        named[name] = value
+    return named
 
 
 def with_shared_options(run: Run) -> Run:
