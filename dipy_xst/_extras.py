@@ -11,6 +11,8 @@ EXTRAS = {
         "dcm2niix": "dcm2niix>=1.0.20250506",
         "pydicom": "pydicom>=3.0",
         "highdicom": "highdicom>=0.27",
+        "jpeg_ls": "pyjpegls>=1.4",
+        "pylibjpeg": "pylibjpeg[openjpeg]>=2.0",
     },
     "vtk": {"vtkmodules": "vtk>=9.3"},
     "cohort": {

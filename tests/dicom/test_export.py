@@ -3,14 +3,14 @@
 import json
 import shutil
 import subprocess
-import sys
-from pathlib import Path
+import warnings
 
 import dcm2niix
 import nibabel as nib
 import numpy as np
 import pydicom
 import pytest
+from dicom_writers import program
 from nibabel.affines import apply_affine, from_matvec
 from nibabel.streamlines import Tractogram
 from PIL import Image
@@ -81,11 +81,6 @@ def write_run(folder, reference, lps, statuses=None, inputs=()):
     result = BundleResult(folder, files, status, [], {}, {}, "left", rows, statuses=statuses)
     save_summary(folder, result, record)
     return folder
-
-
-def program(name):
-    found = shutil.which(name) or shutil.which(name, path=Path(sys.executable).parent)
-    return found or pytest.skip(f"{name} is not installed")
 
 
 def by_dcm2niix(folder):
@@ -228,11 +223,11 @@ def test_the_populations_zone_goes_with_its_tract_and_is_named_as_such(case, tmp
 
 def test_a_reference_that_the_run_does_not_know_is_refused(dicom, case, tmp_path):
     (reference, run), axial = case, {"lps": geometry("axial"), "shape": SHAPE}
-    with pytest.raises(ValueError, match="neither with this reference as its T1"):
+    with pytest.raises(ValueError, match="neither with this reference"):
         run_export(run, dicom.t1(tmp_path / "other", seed=1, **axial), tmp_path / "out")
     values = np.random.default_rng(0).integers(100, 900, SHAPE)[::-1]
     mirrored = dicom.series(tmp_path / "mirrored", 2, values, axial["lps"])
-    with pytest.raises(ValueError, match="neither with this reference as its T1"):
+    with pytest.raises(ValueError, match="neither with this reference"):
         run_export(run, mirrored, tmp_path / "out")
     inputs = io.load_scan(dicom.dwi(tmp_path / "dwi", PatientID="another")).sources
     with pytest.raises(ValueError, match="another patient"):
@@ -286,7 +281,9 @@ def test_any_tractogram_goes_out_and_a_surface_keeps_to_its_limit(case, tmp_path
     sizes = [each.SurfacePointsSequence[0].NumberOfSurfacePoints for each in surfaces]
     assert sizes == [65_520, 72_000 - 65_520]
     # The run's own file is still carried through its registration.
-    own, moved = pydicom.dcmread(tmp_path / "out/tractography/0001.dcm").TrackSetSequence
+    objects = [pydicom.dcmread(tmp_path / f"out/tractography/000{n}.dcm") for n in (1, 2)]
+    (own,), (moved,) = (each.TrackSetSequence for each in objects)
+    assert objects[0].SeriesInstanceUID != objects[1].SeriesInstanceUID
     first = [
         np.frombuffer(each.TrackSequence[0].PointCoordinatesData, "<f4") for each in (own, moved)
     ]
@@ -295,3 +292,50 @@ def test_any_tractogram_goes_out_and_a_surface_keeps_to_its_limit(case, tmp_path
     io.save_tractogram(tmp_path / "far.tck", far, None)
     with pytest.raises(ValueError, match="not in its space"):
         run_export(tmp_path / "far.tck", reference, tmp_path / "far")
+
+
+@pytest.mark.parametrize("name", ["axial", "oblique"])
+def test_a_hull_holds_what_lies_within_its_width(dicom, tmp_path, name):
+    lps, out = geometry(name), tmp_path / "out"
+    reference = dicom.t1(tmp_path / "t1", lps=lps, shape=SHAPE)
+    record = run_export(write_run(tmp_path / "run", reference, lps), reference, out, hull=6.2)
+    voxels = np.argwhere(np.ones(SHAPE))
+    points, gaps = apply_affine(LPS @ lps, voxels), []
+    for start, end in (line[[0, -1]] for line in marker(lps)):
+        share = np.clip((points - start) @ (end - start) / np.sum((end - start) ** 2), 0, 1)
+        gaps.append(np.linalg.norm(points - start - np.outer(share, end - start), axis=1))
+    reader = [program("segimage2itkimage"), "--outputType", "nifti", "--outputDirectory", out]
+    subprocess.run([*reader, "--inputDICOM", out / "segmentation/0001.dcm"], check=True)
+    image = nib.load(out / "2.nii.gz")
+    assert_at(image.get_fdata() > 0, image.affine, lps, voxels[np.min(gaps, axis=0) <= 6.2])
+    segment = pydicom.dcmread(out / "segmentation/0001.dcm").SegmentSequence[1]
+    assert segment.SegmentLabel == "HULL (6.2 mm): Left corticospinal tract"
+    assert set(np.unique(by_dcm2niix(out / "burned_cst_left")[0])) >= {2400, 4000}
+    assert sum(each["folder"] == "tractography" for each in record["series"]) == 1
+
+
+@pytest.mark.parametrize("hull", ["wide", "0", "-2", "nan", "31", "range"])
+def test_a_hull_that_cannot_be_made_is_refused(case, tmp_path, hull):
+    with pytest.raises(ValueError, match="width"):
+        run_export(case[1], case[0], tmp_path / "out", hull=hull)
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("characters", "name"),
+    [
+        ("ISO_IR 144", "Преображенская^Екатерина^Константиновна"),
+        ("ISO_IR 192", "Yamada^Tarou=山田^太郎=やまだ^たろう"),
+        ("ISO_IR 100", "Müller-" * 10 + "^Jörg^^^^sixth part"),
+        ("", "Müller^Jörg"),
+    ],
+)
+def test_what_names_the_patient_is_copied_exactly(dicom, tmp_path, characters, name):
+    own = {"PatientID": "7" * 70, "AccessionNumber": "A" * 20, "IssuerOfPatientID": "Here"}
+    stored = name if characters else name.encode().decode("latin-1")  # UTF-8, and not declared
+    tags = {"SpecificCharacterSet": characters, "PatientName": stored, **own}
+    reference = dicom.t1(tmp_path / "t1", lps=geometry("axial"), shape=SHAPE, **tags)
+    run_export(write_run(tmp_path / "run", reference, geometry("axial")), reference, tmp_path / "o")
+    with pydicom.config.disable_value_validation(), warnings.catch_warnings(action="ignore"):
+        for each in map(pydicom.dcmread, tmp_path.glob("o/*/0001.dcm")):
+            assert each.PatientName == name and all(each.get(k) == v for k, v in own.items())

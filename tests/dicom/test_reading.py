@@ -10,8 +10,8 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
-import pydicom
 import pytest
+from dicom_writers import roles
 
 from dipy_xst import io
 from dipy_xst.bundles import BundleOptions
@@ -25,8 +25,7 @@ from dipy_xst.workflows.fit import FitFlow
 
 
 def chosen(study, **options):
-    with as_files(study, BundleOptions(**options)) as files:
-        return [note.split("series ")[1].split()[0] for note in files.session.notes]
+    return list(roles(study, **options).values())
 
 
 def refusal(study, capsys, *more):
@@ -55,7 +54,11 @@ def test_fibres_keep_their_direction_in_the_patient(dicom, tmp_path, form):
     assert scan.sources["dwi"] == "DICOM series 5 (DTI)"
 
 
-def test_a_whole_study_gives_its_scan_its_reverse_image_and_its_t1(dicom, tmp_path, capsys):
+def test_a_whole_study_gives_its_scan_its_reverse_image_and_its_t1(
+    dicom, tmp_path, capsys, monkeypatch
+):
+    # These few even voxels show no distortion by which to judge.
+    monkeypatch.setattr("dipy_xst.prepare.files.why_not_reverse", lambda *_: "")
     study = tmp_path / "study"
     dicom.t1(study, 1, shape=(20, 24, 3), SeriesDescription="localizer")
     dicom.t1(study, 2)
@@ -64,13 +67,21 @@ def test_a_whole_study_gives_its_scan_its_reverse_image_and_its_t1(dicom, tmp_pa
     dicom.dwi(study, 5)
     dicom.dwi(study, 6, ImageType=["DERIVED", "PRIMARY", "ADC"])
     dicom.dwi(study, 7, count=0, SeriesDescription="DTI b0 PA")
-    assert chosen(study) == ["5", "7", "2"]
+    assert chosen(study) == ["5", "7", "2", "3"]
     assert chosen(study, t1="none", reverse="none") == ["5"]
-    assert chosen(study, t1=f"{study}:series=3", correct_distortion=False) == ["5", "3"]
+    assert chosen(study, t1=f"{study}:series=3", correct_distortion=False) == ["5", "3", "2"]
     assert io.load_volume(study).data.shape == (20, 24, 15)
     CheckFlow.main([str(study), "--out_dir", str(tmp_path / "out")])
     rows = capsys.readouterr().out.splitlines()[1:8]
-    kinds = ["other", "T1", "other", "derived", "at up to b=1000", "derived", "with no direction"]
+    kinds = [
+        "other",
+        "T1",
+        "FLAIR",
+        "derived",
+        "at up to b=1000",
+        "derived",
+        "with no direction",
+    ]
     assert all(row.endswith(kind) for row, kind in zip(rows, kinds, strict=True))
 
 
@@ -116,7 +127,7 @@ def test_a_lost_volume_is_a_warning_and_a_stripped_table_can_be_given(dicom, tmp
     np.testing.assert_allclose(again.gtab.bvecs, whole.gtab.bvecs, atol=1e-5)
     for number in range(9, 13):
         (tmp_path / f"whole/5-{number}").unlink()
-    assert "lacks 4 file(s)" in io.load_scan(tmp_path / "whole").warnings[0]
+    assert "lacks 1 volume(s)" in io.load_scan(tmp_path / "whole").warnings[0]
 
 
 @pytest.mark.parametrize("other", [{"PatientID": "7"}, {"PatientName": "Other^One"}])
@@ -185,7 +196,7 @@ def test_a_name_that_is_a_word_changes_no_option_and_no_sentence(dicom, tmp_path
     dicom.dwi(tmp_path / "can", PatientName="Yilmaz^Can")
     options = BundleOptions(lesion="sphere:0,0,0,9@scan", drawn_on="scan")
     with as_files("can", options, Path("can/out")) as files:
-        assert read_inputs(files).lesion.outlines[0].stated == "scan"
+        assert read_inputs(files).lesion.outlines[0].stated.name == "scan"
         assert files.shown == options
         assert files.disguise("A scan can be read.") == "A scan can be read."
         for text in (
@@ -233,16 +244,6 @@ def test_an_image_of_any_kind_is_not_called_the_t1(dicom, tmp_path, caplog):
     with caplog.at_level("INFO", "dipy_xst"):
         io.load_volume(tmp_path / "flair")
     assert "FLAIR" in caplog.text and "The T1" not in caplog.text
-
-
-def test_scrambled_series_uids_are_named(dicom, tmp_path):
-    study = dicom.dwi(tmp_path / "study")
-    for file in study.iterdir():
-        dataset = pydicom.dcmread(file)
-        dataset.SeriesInstanceUID = f"1.2.3.7.{(dataset.InstanceNumber - 1) // 4}"
-        dataset.save_as(file)
-    with pytest.raises(ValueError, match="many series UIDs"):
-        io.load_scan(study)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -28,6 +29,7 @@ logger = logging.getLogger(__name__)
 RECORD, FORMAT_VERSION = "export.json", 1
 OWN_FILE = re.compile(r"\w+/\d+\.dcm")
 UNRELIABLE = "UNRELIABLE"
+TRACTOGRAPHY = "tractography"  # the one folder that holds several series, each of one file
 
 
 def run_export(
@@ -121,14 +123,14 @@ def _series(export: "Export", contents: "Contents") -> Iterator[tuple[str, Itera
     yield "burned_all", images.burned_in(export, f"{image} with all tracts", every)
     yield "colour_all", images.in_colour(export, f"{image} with all tracts, in colour", every)
     yield "segmentation", segmentation.segmentation(export, "Tracts as segments", every)
+    for tract in tracts:
+        yield TRACTOGRAPHY, streamlines.tractography(export, tract.title, tract, contents.method)
     if contents.page is not None:
         yield "report", images.page(export, "Tractography report", contents.page)
     for group in contents.tracts:
         title = f"{group[0].title} on {image}"
         yield f"burned_{group[0].name}", images.burned_in(export, title, group)
     for tract in tracts:
-        lines = streamlines.tractography(export, tract.title, tract, contents.method)
-        yield f"tractography_{tract.name}", lines
         yield f"surface_{tract.name}", streamlines.surface(export, tract.title, tract)
 
 
@@ -138,10 +140,12 @@ def _write(export: "Export", contents: "Contents", out_dir: Path, force: bool) -
     names, written, earlier = list[str](), list[dict[str, Any]](), _earlier_files(out_dir)
     with replacing(out_dir, names, earlier, force=force) as folder:
         for name, objects in _series(export, contents):
-            while any(each["folder"].casefold() == name.casefold() for each in written):
+            taken = {each["folder"].casefold() for each in written} - {TRACTOGRAPHY}
+            while name.casefold() in taken:
                 name += "_"
+            before = sum(each["folder"] == name for each in written)
             for count, dataset in enumerate(objects, start=1):
-                names.append(f"{name}/{count:04}.dcm")
+                names.append(f"{name}/{before + count:04}.dcm")
                 save(dataset, folder / names[-1])
             about = {"number": int(dataset.SeriesNumber), "description": dataset.SeriesDescription}
             written.append(
@@ -170,7 +174,9 @@ def _earlier_files(out_dir: Path) -> set[str]:
     """What an earlier export wrote there. Only a name that one could write is believed."""
     try:
         series = json.loads(io.read_text(out_dir / RECORD))["series"]
-        folders = {each["folder"]: int(each["files"]) for each in series}
+        folders = Counter[str]()
+        for each in series:
+            folders[each["folder"]] += int(each["files"])
     except (ValueError, KeyError, TypeError):
         return set()
     found = (file.relative_to(out_dir) for file in out_dir.glob("*/*.dcm"))

@@ -113,13 +113,13 @@ run places it. End it in @scan, @t1 or @NAME to say which image it was drawn on.
 
 def by_name(option: str, example: str, items: Sequence[str]) -> dict[str, str]:
     """The values of an `option` that takes several such as its `example`, NAME=VALUE."""
-    named: dict[str, str] = {}
+    named, kind = dict[str, str](), "IMAGE" if option == "image" else "REGION"
     for item in [items] if isinstance(items, str) else items:
         name, _, value = item.partition("=")
         if not (name and value):
-            raise ValueError(f"--{option} needs a name before each, such as {example}: {item}")
+            raise ValueError(f"--{option} needs NAME={kind}, such as {example}: {item}")
         if name in named:
-            joined = f"; join two regions as {name}=A+B" * (option != "image")
+            joined = f"; join two regions as {name}=A+B" * (kind == "REGION")
             raise ValueError(f"--{option} gives {name} twice{joined}")
         named[name] = value
     return named

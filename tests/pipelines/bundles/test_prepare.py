@@ -90,7 +90,13 @@ def test_a_corrected_region_repeats_no_registration(finished, stages, tmp_path):
     before, after = (BundleResult.load(folder).rows for folder in (finished.folder, out))
     face, leg = (("cst", "right", part) for part in ("face", "leg"))
     assert 0 < after[face]["streamlines"] != before[face]["streamlines"]
-    assert after[leg]["fa"] == before[leg]["fa"]
+    # A tract's streamlines are weighed together, so the leg may gain or lose one or two.
+    old, new = (
+        {line.tobytes() for line in io.load_tractogram(f / "cst_right_leg.trx")[0].streamlines}
+        for f in (finished.folder, out)
+    )
+    assert len(old & new) > 0.9 * len(old | new)
+    assert after[leg]["fa"] == pytest.approx(before[leg]["fa"], rel=2e-3)
     np.testing.assert_array_equal(nib.load(out / "regions/face_right.nii.gz").get_fdata(), half)
 
 

@@ -12,11 +12,11 @@ from dipy_xst import analysis
 from dipy_xst.bundles import BundleOptions, load_bundle
 from dipy_xst.bundles.edits import read_edits
 from dipy_xst.core import Grid, Volume
+from dipy_xst.io.region_parts import Clues
 from dipy_xst.pipelines.bundles import run_bundles
-from dipy_xst.prepare import Drawings
+from dipy_xst.prepare import Drawings, Spaces
 from dipy_xst.prepare.files import as_files
 from dipy_xst.prepare.inputs import read_inputs
-from dipy_xst.prepare.kinship import space_of
 
 CST = load_bundle("cst")
 CENTRE = np.array([70.0, 5, 10])
@@ -31,7 +31,7 @@ def place(head, finished):
         with as_files(head.dwi, options) as files:
             inputs = read_inputs(files)
         spaces = inputs.spaces.registered(t1_to_scan)
-        drawings = inputs.lesion.placed(spaces, Drawings(findings=inputs.t1_findings))
+        drawings = inputs.lesion.placed(spaces, Drawings(findings=inputs.findings))
         for edit in read_edits(options, [CST], spaces):
             drawings = edit.applied(drawings, spaces, [CST])
         return drawings
@@ -92,8 +92,10 @@ def test_a_lesion_that_tells_nothing_is_refused_until_its_image_is_stated(place,
     assert not place(from_matvec(np.eye(3), [0.3, 0, 0]), lesion=flair).findings
 
 
-def test_what_is_stated_overrules_the_grid(place, draw):
-    assert shift_of(place(lesion=f"{draw('t1')}@scan").lesion) < 1
+def test_what_is_stated_overrules_the_grid_only_if_it_is_trusted(place, draw):
+    with pytest.raises(ValueError, match="but it has the voxels of the T1"):
+        place(lesion=f"{draw('t1')}@scan")
+    assert shift_of(place(lesion=f"{draw('t1')}@scan:trusted").lesion) < 1
 
 
 def test_any_other_guess_is_a_warning_that_gives_the_distance(place, draw):
@@ -117,8 +119,9 @@ def test_the_t1_cannot_be_named_without_one(place):
 def test_voxels_that_both_images_share_tell_nothing():
     scan, t1 = Grid((9, 9, 9), np.eye(4)), Grid((20, 20, 20), np.eye(4))
     move = from_matvec(np.eye(3), [0.4, 0, 0])
-    assert space_of(Grid((3, 3, 3), from_matvec(np.eye(3), [2, 2, 2])), scan, t1, move) is None
-    assert space_of(scan, scan, t1, move)[0] == "scan"
+    spaces, cropped = Spaces(scan, t1, move), Grid((3, 3, 3), from_matvec(np.eye(3), [2, 2, 2]))
+    assert spaces.evidence(Clues(cropped)).best == ["scan", "t1"]
+    assert spaces.evidence(Clues(scan)).best == ["scan"]
 
 
 @pytest.mark.parametrize("lesion", ["t1", "flair", "sphere"])
