@@ -7,12 +7,11 @@ directions. It is then given with --image beside the plain T1, or alone as --t1.
 """
 
 import argparse
-import os
 import tempfile
-from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+from common import DATA
 from nibabel.affines import apply_affine, from_matvec
 from scipy.spatial.transform import Rotation
 
@@ -21,7 +20,6 @@ from dipy_xst.bundles import BundleOptions
 from dipy_xst.core import Volume
 from dipy_xst.pipelines.prepare import run_prepare
 
-DATA = Path(os.environ.get("DIPY_XST_DATA", Path(__file__).parents[2] / "shared/data"))
 PATIENT = DATA / "patient_ucsf"
 IMAGES = ("t1", "t1_contrast", "flair")
 DEGREES, MM = 5.0, 10.0

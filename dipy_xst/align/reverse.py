@@ -16,7 +16,7 @@ FEWEST_DIRECTIONS = 10  # for a mean that does not depend on which they are
 ROUGH = 7.0  # mm: fine enough to tell the axis
 UNLIKE = 0.25  # of the signal of tissue; true pairs are left with under 0.1, and a T1 with 0.4
 CLEARLY = 0.62  # of another fit's misfit; true pairs give 0.4 to 0.5, and false ones about 1
-LEAST_SPREAD = 0.45  # mm, of the shifts within the brain; one that is the same everywhere is a move
+LEAST_SPREAD = 0.25  # mm, of the shifts within the brain; one that is the same everywhere is a move
 
 
 def judge_reverse(

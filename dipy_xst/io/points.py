@@ -12,12 +12,13 @@ from dipy_xst.core.limits import check_limit
 from dipy_xst.io.inputs import extension, read_text, reading
 
 EXTENSIONS = (".fcsv", ".json", ".csv", ".tsv", ".txt")
-MAX_POINTS = 500
+MAX_POINTS, MOST_TITLES = 500, 20
 TO_RAS = {"RAS": (1, 1, 1), "LPS": (-1, -1, 1)}
 FCSV_SYSTEMS = {"0": "RAS", "1": "LPS"}
 FCSV_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID"
 FCSV_STATUS, PLACED = 14, "2"  # a column that 3D Slicer 5 adds, and its value for a placed point
 MM_PER_UNIT = {"mm": 1.0, "um": 1e-3}
+NUMERALS = str.maketrans(",\N{MINUS SIGN}", ".-")
 AXES = {"ras": "RAS", "lps": "LPS", "xyz": ""}
 LABELS = ("label", "name", "function", "muscle", "site", "id")
 UNSTATED = (
@@ -72,9 +73,11 @@ def _in_ras(values: list, system: str) -> np.ndarray:
     if system.upper() not in TO_RAS:
         raise ValueError(f"its coordinates are in {system!r}, and must be in RAS or LPS")
     try:
-        return np.array([float(str(v).replace(",", ".")) for v in values]) * TO_RAS[system.upper()]
+        return (
+            np.array([float(str(v).translate(NUMERALS)) for v in values]) * TO_RAS[system.upper()]
+        )
     except ValueError:
-        raise ValueError("has a point that is not three numbers") from None
+        raise ValueError(f"has a point that is not three numbers: {str(values)[:60]}") from None
 
 
 def _markups(text: str) -> list[Point]:
@@ -116,19 +119,29 @@ def _lines(text: str) -> list[str]:
 def _table(text: str, doubts: list[str]) -> list[Point]:
     if not (lines := [line for line in _lines(text) if not line.startswith("sep=")]):
         return []
-    mark = next((mark for mark in "\t;," if mark in lines[0]), None)
-    rows = list(csv.reader(lines, delimiter=mark)) if mark else [line.split() for line in lines]
-    names = [re.sub(r"[\W_]*mm\W*$", "", cell.strip().lower()) for cell in rows[0]]
-    if len(names) == 3 and all(re.fullmatch(r"[-+\d.,e]+", name) for name in names):
-        rows = [names := list("xyz"), *rows]
-    axes = next((axes for axes in AXES if set(axes) <= set(names)), None)
-    if axes is None:
-        raise ValueError("is not a table of points, whose columns are headed r,a,s or l,p,s")
+    # A title may stand above the header.
+    for start, line in enumerate(lines):
+        mark = next((mark for mark in "\t;," if mark in line), None)
+        rows = (
+            list(csv.reader(lines[start:], delimiter=mark))
+            if mark
+            else list(map(str.split, lines[start:]))
+        )
+        names = [re.sub(r"[\W_]*mm\W*$", "", cell.strip().lower()) for cell in rows[0]]
+        if not start and len(names) == 3 and all(re.fullmatch(r"[-+\d.,e]+", n) for n in names):
+            rows = [names := list("xyz"), *rows]
+        if axes := next((axes for axes in AXES if set(axes) <= set(names)), None):
+            break
+        if start == MOST_TITLES or start == len(lines) - 1:
+            raise ValueError("is not a table of points, whose columns are headed r,a,s or l,p,s")
+    assert axes
     doubts += [] if AXES[axes] else [UNSTATED]
     label = next((name for name in LABELS if name in names), "")
     cells = [dict(zip(names, map(str.strip, row), strict=False)) for row in rows[1:]]
+    cells = [own for own in cells if own.get("defined") != "0"]  # as 3D Slicer marks one
+    placed = [own for own in cells if "n/a" not in map(own.get, axes)]  # as BIDS does
+    doubts += [f"{len(cells) - len(placed)} of its rows have no place."] * (placed != cells)
     return [
         Point(own.get(label, ""), _in_ras([own.get(axis) for axis in axes], AXES[axes] or "RAS"))
-        for own in cells
-        if own.get("defined") != "0" and own.get(axes[0]) != "n/a"
+        for own in placed
     ]

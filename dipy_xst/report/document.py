@@ -51,7 +51,7 @@ def write_report(
     backdrop = behind.key if behind else search.backdrop
 
     def drawn(sketch: Sketch) -> Picture:
-        return Picture(_address(sketch), sketch.caption)
+        return Picture(_address(sketch), sketch.caption, sketch.title)
 
     def first_picture() -> Picture:
         sketch = pictures.overview()

@@ -18,6 +18,7 @@ class Picture:
 
     address: str
     caption: str
+    title: str = ""  # of a section that holds nothing else
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ class Sketch(NamedTuple):
 
     draw: Callable[[], Figure]
     caption: str
+    title: str = ""
 
 
 class Pictures:
@@ -168,7 +169,7 @@ class Pictures:
                 "they do not, a tract is misplaced against the T1 by as much."
             )
             draw = partial(alignment_figure, prepared.corrections, fa, brain, t1, self.radiological)
-            sketches.append(Sketch(draw, caption))
+            sketches.append(Sketch(draw, caption, "The scan against the T1"))
         used = {search.backdrop, *(move.drawn_on for move in search.drawings.moves)}
         for name, image in search.drawings.images.items():
             if name in used or not prepared.images[name].is_found:
@@ -186,7 +187,7 @@ class Pictures:
                     f"The edges of {title_of(name)} should follow the ventricles and the sulci. "
                     "Where they do not, what was drawn on it is misplaced by as much."
                 )
-                sketches.append(Sketch(draw, caption))
+                sketches.append(Sketch(draw, caption, f"The place of {title_of(name)}"))
         return sketches
 
     @cached_property

@@ -5,6 +5,7 @@ import logging
 import shutil
 import subprocess
 
+import nibabel as nib
 import numpy as np
 import pydicom
 import pytest
@@ -303,3 +304,37 @@ def test_the_only_t1_is_not_passed_over_in_silence(dicom, tmp_path, caplog):
     assert "T1" not in roles(study)
     (record,) = [each for each in caplog.records if each.levelno == logging.WARNING]
     assert "no whole head" in record.message and "--t1 STUDY:series=2" in record.message
+
+
+def by_ge(dicom, folder, number, sequence, mode, values):
+    """A series whose volumes have these `values`, as GE writes it."""
+    count = len(values) - 1
+    tags = {"Manufacturer": "GE MEDICAL SYSTEMS", "RectilinearPhaseEncodeReordering": "LINEAR"}
+    for file in dicom.dwi(folder / str(number), number, count=count, **tags).iterdir():
+        own = pydicom.dcmread(file)
+        volume, is_scan = (own.InstanceNumber - 1) // 4, sequence == "epi2"
+        b, vector = (
+            own.DiffusionBValue * is_scan,
+            np.multiply(own.DiffusionGradientOrientation, is_scan),
+        )
+        del own.DiffusionBValue, own.DiffusionGradientOrientation
+        own.TemporalPositionIdentifier = volume + 1
+        own.PixelData = np.full(120, values[volume], "<u2").tobytes()
+        for element in [
+            (0x00190010, "LO", "GEMS_ACQU_01"), (0x0019109C, "LO", sequence),
+            (0x001910B3, "DS", mode), (0x00431039, "IS", [int(b), 8, 0, 0]),
+            *((0x001910BB + n, "DS", f"{part:.6f}") for n, part in enumerate(vector)),
+        ]:  # fmt: skip
+            own.add_new(*element)
+        own.save_as(file)
+
+
+@pytest.mark.parametrize(("mode", "reversed_value"), [(2, 100), (3, 200)])
+def test_of_a_series_with_both_polarities_the_opposed_half_is_taken(
+    dicom, tmp_path, mode, reversed_value
+):
+    by_ge(dicom, tmp_path / "study", 4, "epi2", 0, [900, *range(400, 408)])
+    by_ge(dicom, tmp_path / "study", 5, "epi_pepolar", mode, [100, 200] * 2)
+    with dicom_session() as session:
+        session.scan(tmp_path / "study")
+        assert np.unique(nib.load(session.reverse()).get_fdata()) == [reversed_value]

@@ -80,6 +80,11 @@ def test_the_skewed_frame_that_dcm2niix_writes_for_unequal_voxels(small, tmp_pat
     small.check(load_scan(path))
 
 
+def test_a_trace_volume_that_dcm2niix_calls_isotropic_is_left_out(small, tmp_path):
+    scan = load_scan(small.save_nrrd(tmp_path / "a.nrrd", DWMRI_gradient_0007="isotropic"))
+    assert list(scan.dropped) == [7] and scan.gtab.b0s_mask.sum() == 1
+
+
 def test_nrrd_repeats_and_b_matrices(small, tmp_path):
     true = small.volumes([0, *range(25)])
     outer = np.outer(true.world[5], true.world[5])[np.triu_indices(3)]

@@ -49,6 +49,7 @@ FILES = {
     "um.mrk.json": markups(np.multiply(LPS, 1000), coordinateUnits=["um", "UCUM", "micrometer"]),
     "slicer.csv": table("label l p s", LPS),
     "a.tsv": table("Name R A S", 1, "\t"),
+    "titled.csv": "Motor mapping\n\n" + table("label r a s", 1).replace(",-", ",\N{MINUS SIGN}"),
     "german.csv": table("label r_mm a_mm s_mm", 1, ";", ","),
 }
 

@@ -61,10 +61,13 @@ def is_like(series: Series, scans: Sequence[Series]) -> bool:
 
     if series.is_derived or not (_is_magnitude(series) and series.frames):
         return False
-    return "_sbref" not in _names(series).lower() and any(
+    is_other = (
+        "_sbref" in _names(series).lower() or series.value("InversionTime") > T1_INVERSIONS[0]
+    )
+    return not is_other and any(
         np.allclose(plan(series), plan(scan), rtol=0.02)
         and abs(_echo(series) / _echo(scan) - 1) < LIKE_ECHO
-        and not series.value("InversionTime") > 0
+        and all(series[k] == scan[k] for k in ("ScanningSequence", "EchoTrainLength"))
         for scan in scans
         if scan.frames
     )

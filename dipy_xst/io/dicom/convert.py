@@ -13,7 +13,7 @@ from dipy_xst.core import Grid
 from dipy_xst.io.dicom.scratch import NO_ROOM, ScratchFullError, check_room
 from dipy_xst.io.dicom.series import Series
 from dipy_xst.io.dicom.staging import stage
-from dipy_xst.io.dicom.tags import WEIGHTED
+from dipy_xst.io.dicom.tags import WEIGHTED, has_both_polarities
 from dipy_xst.io.formats.nifti import open_nifti, save_nifti
 from dipy_xst.io.inputs import reading
 from dipy_xst.io.sidecars import PhaseEncoding, phase_encoding
@@ -21,7 +21,9 @@ from dipy_xst.io.sidecars import PhaseEncoding, phase_encoding
 # No defaults file, a sidecar with no patient, and no compression.
 OPTIONS = ("-g", "i", "-b", "y", "-ba", "y", "-z", "n")
 PARTLY = 8  # its exit status when only some images were converted
-BY_PRODUCT = re.compile(r"_(ADC|ph|real|imaginary|Eq_1|Tilt_1|ROI\d+)$")  # ends one of its names
+# The endings of its names for other things than the image.
+NOT_MAGNITUDE = re.compile(r"_(ph|real|imaginary)$")
+BY_PRODUCT = re.compile(rf"{NOT_MAGNITUDE.pattern}|_(ADC|Eq_1|Tilt_1|ROI\d+)$")
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ def convert(series: Series, folder: Path) -> Converted:
     if series.fault:
         raise ValueError(f"{series.title}: {series.fault}; copy the series again")
     try:
-        return _checked(series, _run(series, folder))
+        return _checked(series, *_run(series, folder))
     except ValueError as error:
         # Each voxel may be written as four bytes.
         check_room(folder, int(4 * len(series.frames) * np.nan_to_num(_area(series))))
@@ -73,7 +75,8 @@ def _area(series: Series) -> float:
     return series.value("Rows") * series.value("Columns")
 
 
-def _run(series: Series, folder: Path) -> list[Converted]:
+def _run(series: Series, folder: Path) -> tuple[list[Converted], int]:
+    """Its magnitude images, and the number of volumes of phase and the like beside them."""
     stage(series, folder / "in")
     name = f"series{folder.name.replace('.', '-')}"
     command = [dcm2niix.bin, *OPTIONS, "-f", name, "-o", str(folder), str(folder / "in")]
@@ -87,19 +90,22 @@ def _run(series: Series, folder: Path) -> list[Converted]:
         raise ValueError(f"dcm2niix could not convert it (exit status {status})")
     if not images:
         raise ValueError("it is not a magnitude image")
-    return list(map(_described, images))
+    others = [_described(path) for path in made if NOT_MAGNITUDE.search(path.stem)]
+    return list(map(_described, images)), sum(each.volumes for each in others)
 
 
-def _checked(series: Series, images: list[Converted]) -> Converted:
+def _checked(series: Series, images: list[Converted], beside: int) -> Converted:
     """The one image, or `ValueError` unless it has every slice and volume that the headers have."""
     first, *others = sorted(images, key=lambda each: (-each.directions, -each.volumes))
     if len(others) == 1 and first.encoding.sign * others[0].encoding.sign < 0:
-        first = replace(first, reverse=others[0])  # as GE's epi_pepolar
+        first = replace(first, reverse=others[0])
     elif others:
         raise ValueError(f"it holds {len(images)} separate images where one is needed")
+    elif has_both_polarities(series.header):
+        raise ValueError("its volumes have two polarities by turns, and could not be told apart")
     if not series.is_one_stack:
         return first
-    volumes, slices = sum(each.volumes for each in images), len(series.by_level)
+    volumes, slices = beside + sum(each.volumes for each in images), len(series.by_level)
     # It leaves out a volume that the scanner has computed, which has no direction.
     computed = sum(bool(each.bvalue and not each.direction) for each in series.weightings)
     has_slices = series.is_tiled or np.prod(first.grid.shape) == slices * _area(series)

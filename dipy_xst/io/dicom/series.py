@@ -12,7 +12,7 @@ from pydicom import Dataset
 from dipy_xst.core import Grid
 from dipy_xst.io.dicom.files import Frame, Instance
 from dipy_xst.io.dicom.privacy import Patient
-from dipy_xst.io.dicom.tags import Weighting, holder, numbers_of, patient_of, text_of
+from dipy_xst.io.dicom.tags import PRIVATE, Weighting, holder, numbers_of, patient_of, text_of
 
 LPS = np.diag([-1.0, -1.0, 1.0, 1.0])  # between RAS and DICOM's patient axes, either way
 MAPS = {"ADC", "EADC", "TRACEW", "FA", "COLFA", "EXP", "TENSOR", "TENSOR_B0"}  # in ImageType
@@ -174,7 +174,9 @@ class Series:
         if stated >= self.volumes:
             return int(stated) - self.volumes
         # A PACS may number the files anew, but it leaves the scanner's count of acquisitions.
-        for keyword in ("AcquisitionNumber", "InstanceNumber"):
+        # The numbers that Philips gives its files, which have its own b-value, count nothing.
+        is_counted = PRIVATE["philips"][0][0] not in self.instances[0].tags
+        for keyword in ("AcquisitionNumber", *["InstanceNumber"] * is_counted):
             steps = np.diff(np.sort([[each.count(keyword) or 0 for each in row] for row in rows]))
             if steps.all():
                 return _skipped(steps)

@@ -107,21 +107,31 @@ class Session:
         is_own = self._scan and number is None and study in (None, self._scan[0])
         if is_own and (found := self._own_reverse(judge)):
             return found
-        return self._taken(study, study.reverse(number), "reverse image") if study else None
+        return self._reverse_from(study, study.reverse(number)) if study else None
+
+    def _reverse_from(self, study: "Study", series: "Series") -> Path:
+        path = self._taken(study, series, "reverse image")
+        if self._scan and study is self._scan[0]:
+            return self._called(study.opposed(self._scan[1], series).path, series)
+        if study.converted(series).reverse:
+            raise ValueError(
+                f"{series.title}: has both polarities; put it in the scan's own folder"
+            )
+        return path
 
     def _own_reverse(self, judge: Judge | None) -> Path | None:
         from dipy_xst.io.dicom.series import ask_for
 
         assert self._scan
         study, scan = self._scan
-        if half := study.converted(scan).reverse:
+        if (half := study.converted(scan).reverse) and half.has_b0:
             self._say(f"{scan.title} holds both polarities, and so is its own reverse image.")
             return self._called(half.path, scan)
         scans = study.long_diffusion_series()
         for partner in (each for each in study.partners(scan) if each not in self._used):
             is_unstated = not study.polarity(scan, partner)
             if not (why := judge and is_unstated and judge(study.converted(partner).path)):
-                return self._taken(study, partner, "reverse image")
+                return self._reverse_from(study, partner)
             if partner in scans and not self._is_chosen:
                 raise ValueError(
                     f"the study has several diffusion scans, and not a pair with opposite phase "

@@ -96,14 +96,13 @@ class Study:
         alike = all(series[k] == scan[k] for k in ("StudyInstanceUID", "FrameOfReferenceUID"))
         if series is scan or not alike or self.fault(series):
             return None
-        own, other = self.converted(scan), self.converted(series)
-        if not np.allclose(own.grid.voxel_size, other.grid.voxel_size, rtol=0.02):
-            return None
-        if own.encoding.axis is None or other.encoding.axis is None:
-            return 0 if own.grid == other.grid else None
-        first, second = (each.grid.rotation[:, each.encoding.axis] for each in (own, other))
-        sign = int(np.sign(first @ second)) * own.encoding.sign * other.encoding.sign
-        return sign if abs(first @ second) > SAME_AXIS else None
+        return _polarity(self.converted(scan), self.opposed(scan, series))
+
+    def opposed(self, scan: Series, series: Series) -> Converted:
+        """A series as an image; or, if it has both polarities, its half that opposes the `scan`."""
+        own = self.converted(series)
+        is_other = own.reverse and _polarity(self.converted(scan), own.reverse) == -1
+        return own.reverse if own.reverse and is_other else own
 
     def partners(self, scan: Series) -> list[Series]:
         """The series that may have the opposite phase encoding, the likeliest first."""
@@ -111,7 +110,7 @@ class Study:
         for series in self.diffusion:
             if (sign := self.polarity(scan, series)) not in (-1, 0):
                 continue
-            other = self.converted(series)
+            other = self.opposed(scan, series)
             # A series of as many directions at another b-value is a scan of its own.
             lesser = other.directions < own.directions and (
                 sign or other.directions <= FEWEST_DIRECTIONS
@@ -206,3 +205,13 @@ class Study:
                 f"{series.title}: has no gradient directions, so an anonymiser has probably "
                 "stripped them; export it with its private tags, or give --bvals and --bvecs"
             )
+
+
+def _polarity(own: Converted, other: Converted) -> int | None:
+    if not np.allclose(own.grid.voxel_size, other.grid.voxel_size, rtol=0.02):
+        return None
+    if own.encoding.axis is None or other.encoding.axis is None:
+        return 0 if own.grid == other.grid else None
+    first, second = (each.grid.rotation[:, each.encoding.axis] for each in (own, other))
+    sign = int(np.sign(first @ second)) * own.encoding.sign * other.encoding.sign
+    return sign if abs(first @ second) > SAME_AXIS else None

@@ -36,10 +36,11 @@ PRIVATE = {
 }
 WEIGHTING_TAGS = [
     *["Manufacturer", "DiffusionBValue", "DiffusionGradientOrientation", "MRDiffusionSequence"],
-    *["ImageComments", "SequenceName"],
+    *["DiffusionDirectionality", "ImageComments", "SequenceName"],
     *(tag for bvalue, parts in PRIVATE.values() for tag, _ in (bvalue, *parts)),
 ]
 GE_OFFSET = 1e9  # which some of its versions add to the b-value
+GE_SEQUENCE, GE_MODE = 0x0019109C, 0x001910B3
 CANON_COMMENT = re.compile(r"b=(\d+)(?:\((-?[\d.]+),(-?[\d.]+),(-?[\d.]+)\))?")
 SIEMENS_SEQUENCE = re.compile(r"[_a-z]b(\d+)(?:#\d+|t)")
 WEIGHTED = 50  # s/mm²
@@ -100,6 +101,12 @@ def holder(header: Dataset, keyword: str, frame: int = 0) -> Dataset:
     return header
 
 
+def has_both_polarities(header: Dataset) -> bool:
+    """Whether it is of GE's sequence epi_pepolar, set to reverse every other volume."""
+    name = header.get(GE_SEQUENCE)
+    return "epi_pepolar" in str(name and name.value) and numbers_of(header, GE_MODE) in ([2], [3])
+
+
 def weighting_of(header: Dataset, frame: int = 0) -> Weighting:
     """By the public attributes, or else by the vendor's own."""
     own = holder(header, "DiffusionBValue", frame)
@@ -116,6 +123,8 @@ def weighting_of(header: Dataset, frame: int = 0) -> Weighting:
             direction = direction or [float(part) for part in comment.groups()[1:] if part]
     if name := SIEMENS_SEQUENCE.search(text_of(header, "SequenceName")):
         bvalue = bvalue or [float(name[1])]
+    if text_of(own, "DiffusionDirectionality") == "ISOTROPIC":  # computed by the scanner
+        return Weighting(max(*bvalue, 0, WEIGHTED + 1), ())
     if not bvalue or bvalue[0] % GE_OFFSET <= WEIGHTED:
         return Weighting(0.0, ())
     rounded = tuple(round(part, 3) for part in direction)

@@ -169,6 +169,42 @@ def test_a_reverse_image_that_is_not_reversed_is_refused_or_not_used(still, writ
         assert not record["corrections"]["distortion_from"] and "not used" in record["warnings"][0]
 
 
+@pytest.mark.parametrize("fault", ["slid", "turned", "weighted"])
+def test_a_false_reverse_image_leaves_the_distortion_to_the_t1(head, still, write, fault):
+    field = true_field(still)
+    data = distorted(still, field)
+    other = {
+        "slid": ndimage.shift(data[..., 0], (0, 1.4, 0), order=1),
+        # Encoded a few degrees to the side, it is bent across the axis too.
+        "turned": ndimage.map_coordinates(
+            data[..., 0], np.indices(field.shape) - np.multiply.outer([0.12, 0, 0], field), order=1
+        ),
+        "weighted": distorted(still, -field)[..., 1:].mean(axis=3),
+    }[fault]
+    dwi, reverse = write(data, PhaseEncodingDirection="j"), write(other, "reverse")
+    record, _ = prepare(dwi, reverse=reverse, t1=head.folder / "t1.nii")
+    (warning,) = record["warnings"]
+    assert ("like a b0" if fault == "weighted" else "opposite phase encoding would") in warning
+    assert record["corrections"]["distortion_from"] == "t1"
+
+
+def test_a_correction_that_fits_the_t1_worse_is_undone(head, still, write):
+    """The same polarity with a longer readout differs from the scan just as the opposite would."""
+    field, t1 = true_field(still), head.folder / "t1.nii"
+    dwi = write(distorted(still, 0.3 * field))
+    for factor, source in ((2.0, "t1"), (-0.3, "reverse")):
+        reverse = write(distorted(still, factor * field)[..., 0], "reverse")
+        record, _ = prepare(dwi, reverse=reverse, t1=t1)
+        assert record["corrections"]["distortion_from"] == source
+        assert any("fit the T1 worse" in text for text in record["warnings"]) == (source == "t1")
+
+
+def test_a_sidecar_that_cannot_be_read_is_a_warning(still, write):
+    (dwi := write(still.data)).with_suffix(".json").write_text('{"PhaseEncodingDirection": "j",}')
+    (warning,) = prepare(dwi)[0]["warnings"]
+    assert "dwi.json: the sidecar cannot be read" in warning
+
+
 def test_its_own_output_is_left_alone_and_read_by_dipy(still, write, tmp_path, capsys):
     data = still.data.copy()
     data[..., 3] = np.roll(data[..., 3], 1, axis=0)

@@ -7,7 +7,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 
-from dipy_xst import analysis
+from dipy_xst import analysis, io
 from dipy_xst.bundles import Drawings, extract_bundle, find_bundles, load_bundle
 from dipy_xst.bundles.extraction import sampling
 from dipy_xst.core import store

@@ -70,3 +70,15 @@ def test_only_the_first_method_prepares_a_scan(study, own_cluster):
     first, *others = study.outcomes
     assert options_of(first)["prepared"] is None
     assert {Path(options_of(other)["prepared"]).parent for other in others} == {first.folder}
+
+
+def test_a_mask_on_a_flair_brings_that_image_along(study):
+    study.add("sub-1")
+    flair, mask = "sub-1/anat/sub-1_FLAIR.nii", "sub-1/anat/sub-1_space-FLAIR_label-L_mask.nii"
+    touch(study.root, flair, mask, "sub-1/anat/sub-1_T1w.nii")
+    study.run()
+    options = options_of(study.outcomes[0])
+    assert options["images"] == {"flair": str(study.root / flair)}
+    assert options["lesion"] == f"{study.root / mask}@flair"
+    (study.root / flair).write_text("exported again")
+    assert study.run() == ["sub-1"]
