@@ -15,6 +15,7 @@ from dipy_xst.segment import brain_mask
 FEWEST_DIRECTIONS = 10  # for a mean that does not depend on which they are
 ROUGH = 7.0  # mm: fine enough to tell the axis
 UNLIKE = 0.25  # of the signal of tissue; true pairs are left with under 0.1, and a T1 with 0.4
+MUCH_FINER = 4.5  # voxels in one of the scan's, as a T2 has. It is like a b0 with no distortion
 CLEARLY = 0.62  # of another fit's misfit; true pairs give 0.4 to 0.5, and false ones about 1
 LEAST_SPREAD = 0.25  # mm, of the shifts within the brain; one that is the same everywhere is a move
 
@@ -37,7 +38,12 @@ def judge_reverse(
     own, across = fits[axis], min(fits[each].misfit for each in in_plane if each != axis)
     weights = (~scan.gtab.b0s_mask / np.sum(~scan.gtab.b0s_mask)).astype(np.float32)
     weighted = Volume(np.einsum("xyzn,n", scan.data, weights), scan.affine)
-    if own.misfit > UNLIKE or fit(weighted, axis).misfit < CLEARLY * own.misfit:
+    sizes = scan.grid.voxel_size.prod() / reverse.grid.voxel_size.prod()
+    if (
+        sizes > MUCH_FINER
+        or own.misfit > UNLIKE
+        or fit(weighted, axis).misfit < CLEARLY * own.misfit
+    ):
         return axis, "it does not look like a b0 of this head"
     is_bent = own.shifts.sample(brain.points()).std() >= LEAST_SPREAD
     if not is_bent or own.misfit > CLEARLY * across:

@@ -86,14 +86,8 @@ class Placing:
                 f"{evidence.reason}{self._source(other)}, which lies {gap:.1f} mm from there. End "
                 f"it in @{other}; or, if you know better, give {insist}"
             )
-        if image != SCAN and self.has_grid and self.sets_margin and not evidence.possible:
-            findings.append(
-                self._finding(
-                    f"{self.source}: has the voxels of none of the images, though it is said to "
-                    f"be drawn on {title_of(image)}. If it was drawn on another, add that with "
-                    f"--image; or else give {insist}."
-                )
-            )
+        if image != SCAN:
+            findings += self._if_foreign(image)
         # Whoever has not chosen the T1 may mean the one with contrast.
         rivals = [
             name
@@ -118,6 +112,7 @@ class Placing:
         gaps = {name: self._gap(image, name) for name in choices}
         harmless = {n: HARMLESS_SHIFT if SCAN in (n, image) else HARMLESS_GAP for n in choices}
         if not (apart := [name for name in choices if gaps[name] > harmless[name]]):
+            findings += self._if_foreign(image)
             return max(gaps.values(), default=0.0)
         other = max(apart, key=gaps.__getitem__)
         ends = " or ".join(f"{self.source}@{name}" for name in choices)
@@ -129,6 +124,16 @@ class Placing:
             )
         findings.append(self._finding(f"The {self.name} {move}. {remedy}", self.sets_margin))
         return 0.0
+
+    def _if_foreign(self, image: str) -> list[Finding]:
+        """The head may have lain anywhere in an image that was not given."""
+        text = (
+            f"{self.source}: has the voxels of none of the images, and was taken as drawn on "
+            f"{title_of(image)}. If it was drawn on another, add that with --image; or else give "
+            f"{self.source}@{image}:{TRUSTED}."
+        )
+        is_foreign = self.has_grid and self.sets_margin and not self.evidence.possible
+        return [self._finding(text)] * is_foreign
 
     def _finding(self, text: str, serious: bool = False) -> Finding:
         return Finding(text, serious, region=self.name)

@@ -97,6 +97,14 @@ def test_the_numbers_of_the_files_do_not_matter(plain, how):
     assert_same(folder, scan)
 
 
+def test_shuffled_files_are_put_back_in_the_order_of_their_times(plain):
+    scan, folder = plain
+    numbers = np.random.default_rng(0).permutation(36) + 1
+    rewrite(folder, lambda d: {"AcquisitionTime": f"1010{(d.InstanceNumber - 1) // 4:02}"})
+    rewrite(folder, lambda d: {"InstanceNumber": int(numbers[d.InstanceNumber - 1])})
+    np.testing.assert_array_equal(io.load_scan(folder).data, scan.data)
+
+
 @pytest.mark.parametrize("slice_by_slice", [False, True])
 def test_a_lost_volume_is_counted(plain, slice_by_slice):
     _, folder = plain
@@ -106,6 +114,13 @@ def test_a_lost_volume_is_counted(plain, slice_by_slice):
         place = lambda n: 16 + 32 * ((n - 1) % 4) + (n - 1) // 4  # noqa: E731
         rewrite(folder, lambda d: {"InstanceNumber": place(d.InstanceNumber)})
     assert "lacks 1 volume(s)" in io.load_scan(folder).warnings[0]
+
+
+def test_a_loss_that_leaves_every_level_as_many_slices_is_noticed(plain):
+    for number in range(11, 15):
+        (plain[1] / f"5-{number}").unlink()
+    with pytest.raises(ValueError, match="not all of them are there with every gradient"):
+        io.load_scan(plain[1])
 
 
 def test_a_volume_that_the_converter_drops_is_noticed(plain, monkeypatch):
@@ -283,6 +298,13 @@ def test_other_images_are_found_and_named_and_the_rest_is_accounted_for(dicom, t
     assert not [record for record in caplog.records if record.levelno > logging.INFO]
     assert list(roles(study, find_images=False)) == ["diffusion scan", "T1"]
     assert roles(study, images={"flair": f"{study}:series=3"})["image flair_2"] == "4"
+
+
+def test_the_finest_t1_is_taken_and_a_later_echo_is_not(dicom, tmp_path):
+    study = dicom.t1(dicom.dwi(tmp_path / "study"), 1)
+    dicom.t1(study, 2, lps=AXIAL @ np.diag([1, 1, 0.5, 1]), shape=(20, 24, 30))
+    dicom.t1(study / "echo", 2, AXIAL @ np.diag([1, 1, 0.5, 1]), (20, 24, 30), 1, EchoNumbers=2)
+    assert roles(study) == {"diffusion scan": "5", "T1": "2", "image t1_2": "1"}
 
 
 def test_a_derived_t1_serves_if_there_is_no_other(dicom, tmp_path):

@@ -4,8 +4,12 @@ import datetime
 import itertools
 from collections.abc import Callable, Collection, Sequence
 
-from dipy_xst.io.dicom.contrast import T1, T1_CONTRAST, contrast_of, why_unfit
+import numpy as np
+
+from dipy_xst.io.dicom.contrast import T1, T1_CONTRAST, T2, contrast_of, why_unfit
 from dipy_xst.io.dicom.series import Series, ask_for
+
+ALIKE = 1.1  # times the volume of the finest voxel
 
 
 def whole_heads(study: Sequence[Series]) -> dict[Series, str]:
@@ -16,6 +20,7 @@ def whole_heads(study: Sequence[Series]) -> dict[Series, str]:
         series: kind
         for series, kind in found.items()
         if not series.is_derived or (series["StudyInstanceUID"], kind) not in originals
+        if kind == T2 or not series.value("EchoNumbers") > 1  # a T1's later echoes add nothing
     }
 
 
@@ -29,6 +34,7 @@ def choose_t1(heads: dict[Series, str], scan: Series | None) -> Series | None:
         lambda series: heads[series] == T1,  # vessels that enhance would pass for white matter
         lambda series: not series.is_derived,
         _is_unwarped,
+        lambda series: _voxel(series) < ALIKE * min(map(_voxel, found)),
     ]
     for preference in preferences:
         found = list(filter(preference, found)) or found
@@ -36,6 +42,11 @@ def choose_t1(heads: dict[Series, str], scan: Series | None) -> Series | None:
         how = ask_for(found, "--t1 ") + ", or give --t1 none" if scan else ask_for(found)
         raise ValueError(f"the study has several T1 series; {how}")
     return found[0] if found else None
+
+
+def _voxel(series: Series) -> float:
+    """Its volume in mm³."""
+    return float(series.frames[0].spacing.prod() * np.median(np.diff(series.levels[0])))
 
 
 def _is_unwarped(series: Series) -> bool:

@@ -17,7 +17,16 @@ SHORT_ECHO, LONG_ECHO, SHORT_REPETITION = 30.0, 50.0, 900.0  # ms
 GRADIENT_ECHO = 12.0  # ms; a gradient echo that is longer shows susceptibility
 T1_INVERSIONS = (300.0, 1400.0)  # ms; a FLAIR's is longer
 LIKE_ECHO = 0.25  # of the scan's echo time, within which that of its reverse image lies
-NOT_SLICES = {"LOCALIZER", "MIP", "MNIP", "MINIP", "PROJECTION IMAGE", "SUB", "SUBTRACTION"}
+NOT_SLICES = {
+    "LOCALIZER",
+    "T1 MAP",
+    "MIP",
+    "MNIP",
+    "MINIP",
+    "PROJECTION IMAGE",
+    "SUB",
+    "SUBTRACTION",
+}
 
 DIFFUSION_NAME = re.compile(r"dti|dwi|dki|dsi|diff|hardi|tensor|dmri|mddw|ep_b", re.I)
 T1_NAME = re.compile(r"t1|mp.?rage|spgr|bravo|tfl|tfe", re.I)

@@ -29,6 +29,7 @@ TAGS: list = [
     *["SpecificCharacterSet", "SOPClassUID", "SOPInstanceUID", "StudyInstanceUID"],
     *["SeriesInstanceUID", "SeriesNumber", "SeriesDescription", "Modality", "ImageType"],
     *["InstanceNumber", "AcquisitionNumber", "TemporalPositionIdentifier", "EchoNumbers"],
+    *["AcquisitionDate", "AcquisitionTime"],
     *["NumberOfFrames", "Rows", "Columns", "BitsAllocated", "LossyImageCompression"],
 ]
 END_OF_FRAGMENTS = b"\xfe\xff\xdd\xe0"  # closes compressed pixels

@@ -124,9 +124,18 @@ class Series:
         return max(map(len, self.by_level), default=0)
 
     @cached_property
+    def _gradients(self) -> list[list[Weighting]]:
+        return [[frame.weighting for frame in row] for row in self.by_level]
+
+    @property
     def weightings(self) -> list[Weighting]:
         """Of each volume, as far as the headers state them."""
-        return [frame.weighting for frame in max(self.by_level, key=len, default=[])]
+        return max(self._gradients, key=len, default=[])
+
+    @property
+    def shares_gradients(self) -> bool:
+        """Whether the slices of a volume state one gradient. Some scanners give each its own."""
+        return len({each for row in self._gradients for each in row}) < 1.5 * self.volumes
 
     @property
     def grid(self) -> Grid | None:
@@ -158,8 +167,7 @@ class Series:
             return (
                 f"slices are missing: they lie from {gaps.min():.3g} to {gaps.max():.3g} mm apart"
             )
-        bvalues = [sorted(frame.weighting.bvalue > 0 for frame in row) for row in self.by_level]
-        if any(row != bvalues[0] for row in bvalues):
+        if self.shares_gradients and len({tuple(sorted(row)) for row in self._gradients}) > 1:
             return "slices are missing: not all of them are there with every gradient"
         return ""
 

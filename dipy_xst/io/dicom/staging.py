@@ -9,8 +9,9 @@ import numpy as np
 import pydicom
 from pydicom import Dataset, encaps, uid
 
-from dipy_xst.io.dicom.files import Instance
+from dipy_xst.io.dicom.files import Frame, Instance
 from dipy_xst.io.dicom.series import Series
+from dipy_xst.io.dicom.tags import numbers_of
 
 # dcm2niix has these decoders in every build. pydicom has none for them that we could ship.
 JPEG = (uid.JPEGLossless, uid.JPEGLosslessSV1, uid.JPEGBaseline8Bit)
@@ -71,21 +72,26 @@ def _is_packed(dataset: Dataset) -> bool:
 
 def _new_numbers(series: Series) -> dict[Instance, int]:
     """Volume by volume; none if the files' own numbers put each slice in its volume already."""
-    rows = series.by_level
-    if len(series.frames) != len(series.instances) or not series.is_one_stack:
+    if not (series.is_one_stack and series.shares_gradients):
         return {}
+    if len(series.frames) != len(series.instances):
+        is_counted = len({each.count() for each in series.instances}) == len(series.instances)
+        return {} if is_counted else {each: n for n, each in enumerate(series.instances, start=1)}
+    rows = [_sorted(row, "AcquisitionNumber") for row in series.by_level]
     numbers = np.array([[frame.instance.count() or 0 for frame in row] for row in rows])
-    wanted = [frame.weighting for frame in rows[0]]
-    is_sorted = all([frame.weighting for frame in row] == wanted for row in rows)
     runs = (each.ravel() for own in (numbers, numbers[::-1]) for each in (own, own.T))
+    is_sorted = len({tuple(frame.weighting for frame in row) for row in rows}) == 1
     if is_sorted and any((np.diff(run) > 0).all() for run in runs):
         return {}
-    if not is_sorted and any(sorted(f.weighting for f in row) != sorted(wanted) for row in rows):
-        return {}  # each slice has a gradient of its own, so only the numbers can tell
-    found = {}
-    for level, row in enumerate(rows):
-        left = list(row)
+    rows = [_sorted(row, "AcquisitionDate", "AcquisitionTime") for row in rows]
+    found, wanted = {}, [frame.weighting for frame in rows[0]]
+    for level, left in enumerate(rows):
         for volume, weighting in enumerate(wanted):
             frame = left.pop([each.weighting for each in left].index(weighting))
             found[frame.instance] = volume * len(rows) + level + 1
     return found
+
+
+def _sorted(frames: list[Frame], *keywords: str) -> list[Frame]:
+    """By attributes that are numbers. Those that they do not tell apart keep their order."""
+    return sorted(frames, key=lambda each: [numbers_of(each.instance.tags, k) for k in keywords])

@@ -188,6 +188,14 @@ def test_a_false_reverse_image_leaves_the_distortion_to_the_t1(head, still, writ
     assert record["corrections"]["distortion_from"] == "t1"
 
 
+def test_a_t2_is_not_taken_for_a_reverse_image(still, write, tmp_path):
+    finer = from_matvec(np.eye(3) / 2, [-0.25] * 3)
+    t2 = ndimage.zoom(still.data[..., 0], 2, order=1, grid_mode=True, mode="nearest")
+    io.save_volume(tmp_path / "t2.nii", t2, still.affine @ finer)
+    record, _ = prepare(write(distorted(still, true_field(still))), reverse=tmp_path / "t2.nii")
+    assert not record["corrections"]["distortion_from"] and "like a b0" in record["warnings"][0]
+
+
 def test_a_correction_that_fits_the_t1_worse_is_undone(head, still, write):
     """The same polarity with a longer readout differs from the scan just as the opposite would."""
     field, t1 = true_field(still), head.folder / "t1.nii"

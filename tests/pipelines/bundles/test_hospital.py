@@ -152,6 +152,22 @@ def test_points_of_stimulation_become_a_part_beside_the_built_in_ones(head, run)
     assert len(run.summary["registration"]["moves"]) == 2
 
 
+def test_an_edited_run_keeps_its_images_and_can_change_its_backdrop(study, run, tmp_path):
+    case = Case.open(run.folder)
+    centre = ",".join(map(str, study.to_flair(HAND[0])))
+    case.exclude(f"sphere:{centre},3@flair", bundle="cst", side="left")
+    case.save(tmp_path, backdrop="t1")
+    assert "True slices of the T1" in (tmp_path / "report.html").read_text()
+    again = Case.open(tmp_path)
+    assert off(again.region(study.folder / "seg.dcm"), study.centre) < 1
+    with pytest.raises(ValueError, match="the backdrop must be t1 or flair, not 't2'"):
+        again.save(tmp_path / "other", backdrop="t2")
+    again.tract("cst", "left").save(tmp_path / "on_flair.tck", "flair")
+    moved = io.load_tractogram(tmp_path / "on_flair.tck")[0].streamlines.get_data()
+    assert KDTree(moved).query(study.to_flair([22, -15, 10]))[0] > 20
+    assert KDTree(moved).query(study.to_flair([-22, -15, 10]))[0] < 2
+
+
 def test_an_opened_run_still_knows_its_series(study, run, tmp_path):
     case, seg = Case.open(run.folder), study.folder / "seg.dcm"
     assert off(case.region(seg), study.centre) < 1
