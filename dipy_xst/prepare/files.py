@@ -72,7 +72,7 @@ def as_files(
         others = [out_dir, options.prepared, *tables, *options.region_specs()]
         with dicom_session(*images, *others, disguise=disguise) as session:
             path, converted = _with_scans(path, options, refused, session)
-            converted = _with_anatomy(converted, parts, T1 not in refused, session)
+            converted = _with_anatomy(path, converted, parts, T1 not in refused, session)
             found = {*converted.images.keys() - options.images.keys(), *[T1] * (not options.t1)}
             yield Files(path, converted, disguise, session, frozenset(found))
 
@@ -107,7 +107,9 @@ def _with_scans(
     return dwi, replace(options, reverse=reverse, join=join)
 
 
-def _with_anatomy(options: Options, parts: list[Part], wants_t1: bool, session: Session) -> Options:
+def _with_anatomy(
+    dwi: str | Path, options: Options, parts: list[Part], wants_t1: bool, session: Session
+) -> Options:
     """With the T1, the user's images, those of the study, and any that a region is drawn on."""
     images = {
         name: session.named(each, name) if is_dicom(each) else each
@@ -120,7 +122,10 @@ def _with_anatomy(options: Options, parts: list[Part], wants_t1: bool, session: 
         if isinstance(part, OutlinePart):
             images |= session.under_outlines(session.outlines(part.source, part.names), images)
         elif isinstance(part, ImagePart) and options.find_images and wants_t1:
-            images |= session.under_grid(partial(kinship, open_image(part.file).grid), images)
+            fits = partial(kinship, open_image(part.file).grid)
+            known = filter(None, [dwi, t1 or options.t1, *images.values()])
+            if not any(fits(open_image(each).grid) for each in known):
+                images |= session.under_grid(fits, images)
     session.tell_the_rest(wants_t1=wants_t1 and not (t1 or options.t1))
     return replace(options, t1=t1 or options.t1, images=images)
 

@@ -161,11 +161,7 @@ class Spaces:
             except ValueError:
                 pass
         stated = stated or (Stated(self.drawn_on.lower()) if self.drawn_on else None)
-        if (
-            stated
-            and stated.name not in self.places
-            and not (stated.name == T1 and self.t1_is_lost)
-        ):
+        if stated and stated.name not in (*self.places, *[T1] * self.t1_is_lost):
             option = "--t1" if stated.name == T1 else f"--image {stated.name}=IMAGE"
             known = f"; there {'are' if len(self.images) > 1 else 'is'} {', '.join(self.images)}"
             raise ValueError(
@@ -199,7 +195,7 @@ class Spaces:
     ) -> PlacedRegion:
         """Bring it into the scan's world. `widen` is for what had better be too large than miss."""
         pieces, labels = list(given.region.pieces), list(given.labels)
-        moves, findings = dict[tuple, Move](), dict[str, Finding]()
+        moves, findings = dict[tuple, Move | None](), dict[str, Finding]()
         for index, (piece, clues) in enumerate(zip(pieces, given.clues, strict=False)):
             move, doubts = self._move(given, piece, clues, sets_margin)
             if move and move.drawn_on != SCAN:
@@ -216,17 +212,14 @@ class Spaces:
                 alone = Move(given.name, given.region.source, SCAN, "no T1 was moved", 0.0)
                 move = replace(move or alone, widened=True)
             # The many points of one list get one account.
-            if move and (move.drawn_on, move.reason) not in moves:
-                moves[move.drawn_on, move.reason] = move
-            elif move and isinstance(piece, Sphere):
-                continue
-            elif move:
-                moves[move.drawn_on, move.reason, index] = move
-            findings |= {each.text: each for each in doubts}
+            key = (move and move.reason, -1 if isinstance(piece, Sphere) else index)
+            if key not in moves:
+                moves[key] = move
+                findings |= {each.text: each for each in doubts}
         region = io.check_inside(replace(given.region, pieces=tuple(pieces)), self.scan)
         texts = [*region.warnings, *([] if given.is_placed else self._against_brain(given, region))]
         found = [*findings.values(), *(Finding(text, region=given.name) for text in texts)]
-        return PlacedRegion(region, labels, list(moves.values()), found)
+        return PlacedRegion(region, labels, list(filter(None, moves.values())), found)
 
     def image(self, given: str | Path) -> Volume:
         """Read an image, and move it if it ends in ``@NAME`` or has the voxels of such a one."""
@@ -235,10 +228,16 @@ class Spaces:
         is_ours = not is_dicom(path) and open_image(path).description == scan_mark(
             volume.affine, self.scan
         )
-        evidence = self.evidence(Clues(volume.grid, is_ours))
-        is_told = stated or (evidence.best and SCAN not in evidence.best)
-        name = likeliest(stated, evidence, self.places) if is_told else SCAN
-        return volume if name == SCAN else volume.moved(self.to_scan(name))
+        clues = Clues(volume.grid, is_ours)
+        evidence = self.evidence(clues)
+        name = likeliest(stated, evidence, self.places)
+        if not stated and (not evidence.best or SCAN in evidence.best):
+            return volume
+        move = self.to_scan(name)
+        if stated:  # which may be refused
+            middle = Sphere(apply_affine(volume.affine, np.divide(volume.grid.shape, 2)), 1.0)
+            self._move(GivenRegion("map", Region((middle,), path), stated), middle, clues, False)
+        return volume if name == SCAN else volume.moved(move)
 
     def _move(
         self, given: GivenRegion, piece: Piece, clues: Clues, sets_margin: bool

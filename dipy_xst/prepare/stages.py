@@ -18,7 +18,7 @@ from dipy_xst.core.threads import meanwhile, ordered_map
 from dipy_xst.prepare.checks import image_findings, like_t1
 from dipy_xst.prepare.corrections import against_t1, find_corrections, undone_if_worse
 from dipy_xst.prepare.drawings import Drawings
-from dipy_xst.prepare.images import ImagePlace, lay_image
+from dipy_xst.prepare.images import MIN_MATCH, ImagePlace, lay_image
 from dipy_xst.prepare.inputs import GivenLesion, Inputs
 from dipy_xst.prepare.prepared import PREPARED, Corrected, PreparedScan
 from dipy_xst.prepare.raw import RawScan
@@ -128,10 +128,8 @@ class Stages:
             corrections, t1_to_scan = self._stage(
                 "t1", (first, t1, drawn, under), lambda: _with_t1(inputs, t1, own, self.threads)
             )
-        spaces, aligned = (
-            inputs.spaces.registered(t1_to_scan, corrections),
-            t1 and t1.moved(t1_to_scan),
-        )
+        spaces = inputs.spaces.registered(t1_to_scan, corrections)
+        aligned = t1 and t1.moved(t1_to_scan)
 
         def with_mask(mask: np.ndarray | None) -> Corrected:
             return self._stage(
@@ -160,9 +158,7 @@ class Stages:
         """They are not among the `fingerprints`, since no tract depends on them."""
         like = cache(partial(like_t1, maps))
         # A T1 that does not fit the scan would take them along to its wrong place.
-        guide = cache(
-            lambda: t1 if t1 and ImagePlace(t1.grid, match=like().match(t1)).fits else None
-        )
+        guide = cache(lambda: t1 if t1 and like().match(t1) >= MIN_MATCH else None)
 
         def laid(name: str) -> ImagePlace:
             image, given = inputs.images[name], inputs.spaces.images[name]

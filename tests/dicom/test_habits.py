@@ -9,7 +9,7 @@ import nibabel as nib
 import numpy as np
 import pydicom
 import pytest
-from dicom_writers import AXIAL, item, program, rewrite, roles
+from dicom_writers import AXIAL, LPS, item, program, rewrite, roles
 from pydicom import uid
 
 from dipy_xst import io
@@ -305,6 +305,17 @@ def test_the_finest_t1_is_taken_and_a_later_echo_is_not(dicom, tmp_path):
     dicom.t1(study, 2, lps=AXIAL @ np.diag([1, 1, 0.5, 1]), shape=(20, 24, 30))
     dicom.t1(study / "echo", 2, AXIAL @ np.diag([1, 1, 0.5, 1]), (20, 24, 30), 1, EchoNumbers=2)
     assert roles(study) == {"diffusion scan": "5", "T1": "2", "image t1_2": "1"}
+    quick = {"SeriesDescription": "willis", "ScanningSequence": "GR", "RepetitionTime": 21}
+    dicom.t1(study, 3, AXIAL @ np.diag([1, 1, 0.25, 1]), (20, 24, 60), **quick)
+    assert roles(study)["T1"] == "2"
+
+
+def test_a_mask_brings_along_the_series_whose_voxels_it_has(dicom, tmp_path):
+    study, lps = dicom.t1(dicom.dwi(tmp_path / "study")), AXIAL @ np.diag([0.7, 0.7, 1, 1])
+    dicom.t1(study, 3, lps, SeriesDescription="SWI", ScanningSequence="GR", EchoTime=20)
+    for affine, more in ((AXIAL, {}), (lps, {"image series_3": "3"})):
+        io.save_volume(mask := tmp_path / "mask.nii", np.ones((3, 3, 3)), LPS @ affine)
+        assert roles(study, lesion=mask) == {"diffusion scan": "5", "T1": "2"} | more
 
 
 def test_a_derived_t1_serves_if_there_is_no_other(dicom, tmp_path):

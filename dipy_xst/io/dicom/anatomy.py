@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
-from dipy_xst.io.dicom.contrast import T1, T1_CONTRAST, T2, contrast_of, why_unfit
+from dipy_xst.io.dicom.contrast import T1, T1_CONTRAST, T2, contrast_of, is_surely_t1, why_unfit
 from dipy_xst.io.dicom.series import Series, ask_for
 
 ALIKE = 1.1  # times the volume of the finest voxel
@@ -31,6 +31,7 @@ def choose_t1(heads: dict[Series, str], scan: Series | None) -> Series | None:
         lambda series: not series.fault,
         lambda series: scan and series["StudyInstanceUID"] == scan["StudyInstanceUID"],
         lambda series: series["MRAcquisitionType"] == "3D",
+        is_surely_t1,
         lambda series: heads[series] == T1,  # vessels that enhance would pass for white matter
         lambda series: not series.is_derived,
         _is_unwarped,
@@ -72,11 +73,9 @@ def free_name(kind: str, taken: Collection[str]) -> str:
 
 def days_apart(first: Series, second: Series) -> int | None:
     """None if a date is not known."""
+    keyword = "SeriesDate" if first["SeriesDate"] and second["SeriesDate"] else "StudyDate"
     try:
-        dates = [
-            datetime.date.fromisoformat(each["SeriesDate"] or each["StudyDate"])
-            for each in (first, second)
-        ]
+        dates = [datetime.date.fromisoformat(each[keyword]) for each in (first, second)]
     except ValueError:
         return None
     return abs((dates[0] - dates[1]).days)

@@ -90,25 +90,36 @@ def contrast_of(series: Series) -> str:
     if "EP" in sequence or series["EchoPlanarPulseSequence"] == "YES" or series["AngioFlag"] == "Y":
         return ""
     echo, repetition = _echo(series), series.value("RepetitionTime")
-    inversion, stated = (
-        series.value("InversionTime", "InversionTimes"),
-        series["AcquisitionContrast"],
-    )
+    inversion = series.value("InversionTime", "InversionTimes")
+    stated = series["AcquisitionContrast"]
     if echo >= LONG_ECHO:
         is_flair = inversion > T1_INVERSIONS[1] or stated == "FLUID_ATTENUATED"
         return FLAIR if is_flair or "flair" in name.lower() else T2
     if echo >= SHORT_ECHO or ("GR" in sequence and echo > GRADIENT_ECHO):
         return ""
-    is_prepared = T1_INVERSIONS[0] <= inversion <= T1_INVERSIONS[1]
-    is_prepared |= repetition >= SHORT_REPETITION and "GR" in sequence
-    is_sure = is_prepared or ("SE" in sequence and repetition < SHORT_REPETITION)
     may_be = stated == "T1" or repetition < SHORT_REPETITION or T1_NAME.search(name)
     is_raw_mp2rage = re.search(r"inv[12]", name, re.I)
-    if (is_sure and not is_raw_mp2rage) or (may_be and not OTHER_NAME.search(name)):
+    if (_is_timed_as_t1(series) and not is_raw_mp2rage) or (may_be and not OTHER_NAME.search(name)):
         return T1_CONTRAST if _has_agent(series) else T1
     if np.isnan(echo) and (named := re.search(r"flair|t2(?!\*|.?star)", name, re.I)):
         return FLAIR if "flair" in name.lower() else named[0].lower()
     return ""
+
+
+def is_surely_t1(series: Series) -> bool:
+    """Of one that `contrast_of` calls a T1, whether more than a quick repetition shows that."""
+    return _is_timed_as_t1(series) or bool(T1_NAME.search(_names(series)))
+
+
+def _is_timed_as_t1(series: Series) -> bool:
+    """Whether, with its short echo, it can be nothing else."""
+    sequence, repetition = _sequence(series), series.value("RepetitionTime")
+    inversion = series.value("InversionTime", "InversionTimes")
+    return (
+        T1_INVERSIONS[0] <= inversion <= T1_INVERSIONS[1]
+        or ("GR" in sequence and repetition >= SHORT_REPETITION)
+        or ("SE" in sequence and repetition < SHORT_REPETITION)
+    )
 
 
 def why_unfit(series: Series) -> str:

@@ -166,7 +166,7 @@ class Session:
         """The other anatomical images of the visits of the scan and of the T1, by their names."""
         from dipy_xst.io.dicom.anatomy import free_name, is_twin
 
-        visits = {each["StudyInstanceUID"] for each, name in self._used.items() if name}
+        visits = {s["StudyInstanceUID"] for s, name in self._used.items() if name in ("scan", "t1")}
         found: dict[str, Path] = {}
         for study in self._studies.values():
             # The finest image of each kind gets the plain name.
@@ -202,15 +202,14 @@ class Session:
         return found
 
     def under_grid(self, fits: Callable[[Grid], int], taken: Collection[str]) -> dict[str, Path]:
-        """The first series whose grid `fits` a mask's, by its name, unless one has been taken."""
+        """The first series whose grid `fits` a mask's, by its name, unless it has been taken."""
         fitting = [
             (study, series)
             for study in self._studies.values()
             for series in study.series
             if series["Modality"] in ("MR", "CT") and series.grid and fits(series.grid)
         ]
-        is_known = any(self._name_of(series) for _, series in fitting)
-        return self._under(*fitting[0], taken) if fitting and not is_known else {}
+        return self._under(*fitting[0], taken) if fitting else {}
 
     def _under(self, study: "Study", series: "Series", taken: Collection[str]) -> dict[str, Path]:
         from dipy_xst.io.dicom.anatomy import free_name

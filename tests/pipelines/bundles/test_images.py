@@ -79,6 +79,8 @@ def test_what_is_stated_against_the_file_is_refused(spaces, ball, drawn, said, r
         placed(spaces, f"{ball(drawn)}@{said}")
     with pytest.raises(ValueError, match="said to be drawn"):
         placed(replace(spaces, drawn_on=said), ball(drawn))
+    with pytest.raises(ValueError, match="said to be drawn"):
+        spaces.image(f"{ball(drawn)}@{said}")
     trusted = placed(spaces, f"{ball(drawn)}@{said}:trusted")
     assert x_of(trusted) == pytest.approx(spaces.to_scan(said)[0, 3], abs=0.4)
 
@@ -150,10 +152,12 @@ def test_an_image_of_any_contrast_is_brought_back(head, finished, tissues, kind,
     assert not ImagePlace(grid, match=like.match(image.moved(shifted(8) @ place.to_scan))).fits
 
 
-def test_an_image_that_fits_nothing_is_a_warning(head, stages, tmp_path):
+@pytest.mark.parametrize("below", [70, 400])
+def test_an_image_that_fits_nothing_is_a_warning(head, stages, tmp_path, below):
     noise = np.random.default_rng(0).random((40, 40, 40), "f4")
-    image = nib.Nifti1Image(noise, from_matvec(4 * np.eye(3), head.to_scan([-80, -100, -70])))
-    record = run_prepare(head.dwi, tmp_path, options=BundleOptions(images={"T2": image}))
+    image = nib.Nifti1Image(noise, from_matvec(4 * np.eye(3), head.to_scan([-80, -100, -below])))
+    options = BundleOptions(t1=head.folder / "t1.nii", images={"T2": image})
+    record = run_prepare(head.dwi, tmp_path, options=options)
     assert "The image t2 does not line up" in record["warnings"][0]
     assert (tmp_path / "t2_aligned.nii.gz").exists()
 
