@@ -10,6 +10,7 @@ from dipy_xst.bundles.definitions.bundle import OTHER, WHOLE, Bundle, Part
 from dipy_xst.bundles.definitions.names import label
 from dipy_xst.bundles.definitions.reading import NAME
 from dipy_xst.bundles.definitions.shapes import Shape
+from dipy_xst.bundles.definitions.wording import capitalised
 from dipy_xst.bundles.options import BundleOptions, split_tract
 from dipy_xst.prepare.drawings import Drawings, Filter, RegionKey
 from dipy_xst.prepare.prepared import PreparedScan
@@ -168,7 +169,7 @@ def with_zones(bundle: Bundle, zones: Iterable[AddedZone]) -> Bundle:
     for zone in (each for each in zones if each.bundle == bundle.name):
         title, (x, y, z) = zone.name.replace("_", " "), zone.centre
         shape = Shape(title=title, path=((x, y, z),), radius=zone.radius)
-        part = Part(region=zone.name, title=title.capitalize())
+        part = Part(region=zone.name, title=capitalised(title))
         bundle = replace(
             bundle,
             regions=bundle.regions | {zone.name: shape},

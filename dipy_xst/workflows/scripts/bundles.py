@@ -105,8 +105,8 @@ class BundlesScript(Script):
             aligned with the scan, and the regions that were drawn on it move with it.
         {image, find_images}
         register_t1 : bool, optional
-            Register the T1 and the other images rigidly to the scan. If False, leave them and
-            their regions where they are, because they are already aligned with the scan.
+            Register the T1 and the other images rigidly to the scan. If False, leave the T1, the
+            other images and their regions where they are, because they are already aligned.
         drawn_on : str, optional
             The image on which the regions were drawn, for those that do not say: scan, t1, or the
             name of another. By default this is told from each region's file.
@@ -116,7 +116,7 @@ class BundlesScript(Script):
             hand_left. Left and right are the sides of the brain, not of the body.
         zone : list of str, optional
             Add a part of your own beside the built-in ones: the fibres of a tract that end in a
-            region. Give it as TRACT:NAME=REGION, such as cst_left:tms=points.fcsv@t1.
+            region. Give it as TRACT:NAME=REGION, such as cst_left:TMS=points.fcsv@t1.
         exclude : list of str, optional
             Drop the streamlines that enter any of these regions. Give TRACT=REGION, such as
             cst_left=stray.nii.gz, to change that tract alone.

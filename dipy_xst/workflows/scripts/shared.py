@@ -29,7 +29,8 @@ image : list of str, optional
     Another image that a region was drawn on, as NAME=IMAGE, such as flair=flair.nii.gz. It may be
     a FLAIR, a T2, a T1 with contrast, or an fMRI's reference. End that region in @NAME.
 find_images : bool, optional
-    Register a DICOM study's FLAIR, T2 and other T1s. If False, leave them out.
+    Register a DICOM study's other images. If False, leave out a DICOM study's FLAIR, T2 and
+    further T1s.
 mask : str, optional
     The brain, as a region. By default it is found in the scan.
 bvals : str, optional
