@@ -73,9 +73,9 @@ def test_a_mask_is_placed_on_its_image_or_named_as_unused(tmp_path, name, sideca
 
 
 def test_a_second_lesion_that_cannot_be_placed_is_named_too(tmp_path):
-    first = write(tmp_path, "sub-1/anat/sub-1_label-lesion_mask.nii")
-    write(tmp_path, "sub-1/anat/sub-1_space-MNI152Lin_label-lesion_mask.nii")
-    labels = write(tmp_path, "sub-1/anat/sub-1_seg-all_dseg.nii")
-    write(tmp_path, "sub-1/anat/sub-1_seg-all_dseg.tsv", "index\tname\n1\tCortex\n2\tTumour\n")
+    first = write(tmp_path, "derivatives/drawn/sub-1/anat/sub-1_label-lesion_mask.nii")
+    write(first.parent, "sub-1_space-MNI152Lin_label-lesion_mask.nii")
+    labels = write(tmp_path, "derivatives/all/sub-1/anat/sub-1_seg-all_dseg.nii")
+    write(labels.parent, "sub-1_seg-all_dseg.tsv", "index\tname\n1\tCortex\n2\tTumour\n")
     found = find_anatomy(tmp_path, "1", "", preprocessed=False)
     assert (found.lesions, found.unused) == ((first,), (labels,))

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,16 +36,14 @@ def find_anatomy(root: Path, subject: str, session: str, *, preprocessed: bool) 
     places = _places(subject, session)
     t1s = [path for path in _anatomical(root, places) if _is_t1(path)]
     masks = _masks(root, places) or _from_derivatives(root, places)
+    folders = [root, *sorted(root.glob("derivatives/*"))]
+    doubted = [path for each in folders for path in _masks(each, places, _may_hold_lesion)]
     if not masks and preprocessed and root.parent.name == "derivatives":
         # Preprocessing moves the head, so the raw study's masks no longer fit.
         raw = root.parent.parent
         return Anatomy(t1s[0] if t1s else None, (), None, tuple(_masks(raw, places)))
     sources = {mask: image_under(mask, root, subject, session) for mask in masks}
-    usable = [
-        mask
-        for mask in masks
-        if _is_plain_mask(mask) and (_in_own_space(mask) or sources[mask] not in (None, *t1s))
-    ]
+    usable = [mask for mask in masks if _in_own_space(mask) or sources[mask] not in (None, *t1s)]
     wet = [mask for mask in usable if _is_oedema(mask)]
     if len(wet) > 1:
         raise ValueError(f"{' and '.join(f.name for f in wet)} are both its oedema; keep one")
@@ -58,7 +56,7 @@ def find_anatomy(root: Path, subject: str, session: str, *, preprocessed: bool) 
     unused = [
         m for m in masks if m not in usable and (_names_image(m) or _description(m) not in kinds)
     ]
-    return Anatomy(t1, tuple(lesions), oedema, tuple(unused))
+    return Anatomy(t1, tuple(lesions), oedema, (*unused, *doubted))
 
 
 def image_under(mask: Path, root: Path, subject: str, session: str) -> Path | None:
@@ -124,13 +122,13 @@ def _is_oedema(path: Path) -> bool:
 
 def _is_plain_mask(path: Path) -> bool:
     """Whether all that it marks is a lesion or its oedema."""
-    is_named = LESION.search(_description(path)) or _is_oedema(path)
-    return _suffix(path) in MASK_SUFFIXES and bool(is_named)
+    is_mask = _suffix(path) in MASK_SUFFIXES
+    return is_mask and bool(LESION.search(_description(path)) or _is_oedema(path))
 
 
 def _may_hold_lesion(path: Path) -> bool:
-    """Also a map of chances, labels of which some are a lesion, and what nothing describes."""
-    if _suffix(path) not in (*MASK_SUFFIXES, "probseg"):
+    """A map of chances, labels of which some are a lesion, or a mask that nothing describes."""
+    if _suffix(path) not in (*MASK_SUFFIXES, "probseg") or _is_plain_mask(path):
         return False
     read_sidecar(path, faults := list[str]())
     words = _description(path)
@@ -140,13 +138,15 @@ def _may_hold_lesion(path: Path) -> bool:
     return bool(LESION.search(words) or OEDEMA.search(words) or (faults and is_unnamed))
 
 
-def _masks(root: Path, places: Sequence[Path]) -> list[Path]:
+def _masks(
+    root: Path, places: Sequence[Path], is_wanted: Callable[[Path], bool] = _is_plain_mask
+) -> list[Path]:
     for place in places:
         found = [
             path
             for kind in ("anat", "dwi")
             for path in images_in(root / place / kind)
-            if _may_hold_lesion(path)
+            if is_wanted(path)
         ]
         if found:
             return found

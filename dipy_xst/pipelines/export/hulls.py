@@ -47,10 +47,8 @@ def reach_of_range(run: SavedRun, key: Key) -> tuple[np.ndarray, float]:
             "width in mm"
         )
     points = extent_of(run.tract(key.bundle, key.side), key.part).points
-    width, lesion = (
-        float(np.linalg.norm(list(allowances.values()))),
-        run.history.now.drawings.lesion,
-    )
+    width = float(np.linalg.norm(list(allowances.values())))
+    lesion = run.history.now.drawings.lesion
     if lesion and len(points):
         hidden = Wall(lesion).nearest(points)[1].min() - PartMeasures.of(run.rows[key]).margin.low
         width = float(np.clip(np.nan_to_num(hidden), width, width + MOST_HIDDEN))  # by oedema

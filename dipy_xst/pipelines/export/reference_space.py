@@ -32,18 +32,16 @@ def to_reference(run: SavedRun, reference: Reference) -> np.ndarray:
     inputs, frame = run.summary["inputs"], uid_digest(reference.series["FrameOfReferenceUID"])
     check_patient(inputs, reference)
     for name in (T1, *run.images):
-        if (image := run.aligned(name)) and (
-            move := same_image(image, reference.image)
-        ) is not None:
-            if name != T1 and not run.images[name].fits:
-                raise ValueError(
-                    f"the reference is {title_of(name)} of the run, which does not line up with "
-                    "the scan, so the tracts have no known place on it"
-                )
-            logger.info(
-                "The reference is %s of the run, so its registration is used.", title_of(name)
+        image, title = run.aligned(name), title_of(name)
+        if image is None or (move := same_image(image, reference.image)) is None:
+            continue
+        if name != T1 and not run.images[name].fits:
+            raise ValueError(
+                f"the reference is {title} of the run, which does not line up with the scan, so "
+                "the tracts have no known place on it"
             )
-            return move
+        logger.info("The reference is %s of the run, so its registration is used.", title)
+        return move
     if not frame or frame not in (inputs.get(T1_FRAME), inputs.get(FRAME)):
         raise ValueError(
             "the run was made neither with this reference, nor with a scan in its frame of "
