@@ -13,16 +13,22 @@ from dipy_xst.prepare.options import SCAN, title_of
 
 ON_LATTICE = 0.02  # voxels; headers are rounded, and a crop's origin with them
 MOST_SUBDIVISIONS = 32
+PARALLEL = 0.9999  # the cosine between two axes
+WHOLE_HEAD = 150.0  # mm
 # From the weakest evidence to the strongest.
 KINSHIPS = ("", "its voxels subdivide those of", "it has the voxels of", "it has the grid of")
 
 
 class Evidence(NamedTuple):
-    """The images that a file points to, and why; and all that it does not speak against."""
+    """The images that a file points to, and why; and all that it does not speak against.
+
+    It `is_foreign` if it was drawn on an image that is none of them.
+    """
 
     best: list[str]
     reason: str
     possible: list[str]
+    is_foreign: bool = False
 
 
 def weigh_clues(
@@ -53,7 +59,16 @@ def weigh_clues(
     top = max((degree for degree, *_ in kin), default=0)
     best = {name: title for degree, name, title in reversed(kin) if degree == top}
     reason = f"{KINSHIPS[top]} {' and '.join(reversed(best.values()))}" * bool(best)
-    return Evidence(list(reversed(best)), reason, possible)
+    is_foreign = not possible and _is_acquired(clues.grid, [p.grid for p in places.values()])
+    return Evidence(list(reversed(best)), reason, possible, is_foreign)
+
+
+def _is_acquired(own: Grid, images: list[Grid]) -> bool:
+    """Whether a scanner made the grid. A program makes a box of cubes, along axes that it has."""
+    turns = [np.abs(own.rotation.T @ axes) for axes in (np.eye(3), *(g.rotation for g in images))]
+    is_turned = all(turn.max(axis=0).min() < PARALLEL for turn in turns)
+    is_whole = np.median(own.voxel_size * own.shape) > WHOLE_HEAD
+    return bool(is_turned or is_whole or np.ptp(own.voxel_size) > ON_LATTICE * own.voxel_size[0])
 
 
 def _titles(names: list[str]) -> str:

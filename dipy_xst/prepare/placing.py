@@ -40,7 +40,6 @@ class Placing:
     points: np.ndarray
     places: Mapping[str, ImagePlace]
     evidence: Evidence
-    has_grid: bool
     sets_margin: bool
 
     def verdict(self, stated: Stated | None, may_guess: bool) -> Verdict:
@@ -132,8 +131,7 @@ class Placing:
             f"{title_of(image)}. If it was drawn on another, add that with --image; or else give "
             f"{self.source}@{image}:{TRUSTED}."
         )
-        is_foreign = self.has_grid and self.sets_margin and not self.evidence.possible
-        return [self._finding(text)] * is_foreign
+        return [self._finding(text)] * (self.evidence.is_foreign and self.sets_margin)
 
     def _finding(self, text: str, serious: bool = False) -> Finding:
         return Finding(text, serious, region=self.name)

@@ -245,7 +245,9 @@ class Spaces:
         """What its image's registration does to a piece; None if no image was moved."""
         source, evidence = given.region.source, self.evidence(clues)
         if all(np.array_equal(place.to_scan, np.eye(4)) for place in self.places.values()):
-            is_foreign = (clues.grid or clues.series) and not (given.stated or evidence.best)
+            is_foreign = (evidence.is_foreign or clues.series) and not (
+                given.stated or evidence.best
+            )
             text = (
                 f"{source}: has other voxels than the scan, so it was drawn on another image, and "
                 "is off by as much as the head moved between the two. Give that image with --t1; "
@@ -255,8 +257,7 @@ class Spaces:
             return None, [Finding(text, region=given.name)] * is_doubt
         is_ball = isinstance(piece, Sphere)
         points = piece.centre[None] if isinstance(piece, Sphere) else piece.cropped().points()
-        has_grid = clues.grid is not None
-        placing = Placing(given.name, source, points, self.places, evidence, has_grid, sets_margin)
+        placing = Placing(given.name, source, points, self.places, evidence, sets_margin)
         # A sphere has no grid, so a refusal would meet every one that does not say.
         return placing.verdict(given.stated, may_guess=is_ball)
 

@@ -102,6 +102,13 @@ def test_voxels_of_an_image_that_was_not_given_are_a_warning(spaces, ball):
     assert "--t1" in placed(Spaces(SCAN), ball(FLAIR)).findings[0].text
     assert not placed(Spaces(SCAN), f"{ball(FLAIR)}@scan").findings
     assert not placed(Spaces(SCAN), ball(SCAN)).findings
+    near = replace(alone, t1_to_scan=shifted(0.3))
+    assert "none of the images" in placed(near, ball(FLAIR)).findings[0].text
+    # A box of cubes is what a program makes of any image's mask, unless its axes are its own.
+    cubes = Grid.around(np.zeros((1, 3)), 0.7, 9)
+    turned = from_matvec(Rotation.from_euler("x", 4, degrees=True).as_matrix()) @ cubes.affine
+    assert not placed(alone, f"{ball(cubes)}@t1").findings
+    assert placed(alone, f"{ball(Grid(cubes.shape, turned))}@t1").findings
     with pytest.raises(ValueError, match="--image t2=IMAGE; there are flair, t1_contrast"):
         placed(spaces, f"{ball(FLAIR)}@t2")
 

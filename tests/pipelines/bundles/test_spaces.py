@@ -89,8 +89,7 @@ def test_a_lesion_that_tells_nothing_is_refused_until_its_image_is_stated(place,
     assert shift_of(place(lesion=f"{flair}@scan").lesion) < 0.5
     assert shift_of(place(lesion=flair, drawn_on="scan").lesion) < 0.5
     assert shift_of(place(lesion=f"{flair}@T1", drawn_on="scan").lesion) > 15
-    (finding,) = place(from_matvec(np.eye(3), [0.3, 0, 0]), lesion=flair).findings
-    assert "none of the images" in finding.text and not finding.serious
+    assert not place(from_matvec(np.eye(3), [0.3, 0, 0]), lesion=flair).findings
 
 
 def test_what_is_stated_overrules_the_grid_only_if_it_is_trusted(place, draw):
