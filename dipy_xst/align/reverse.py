@@ -36,8 +36,7 @@ def judge_reverse(
     fits = {axis: fit(_first_b0(scan), axis) for axis in dict.fromkeys([*axes, *in_plane])}
     axis = min(axes, key=lambda axis: fits[axis].misfit)
     own, across = fits[axis], min(fits[each].misfit for each in in_plane if each != axis)
-    weights = (~scan.gtab.b0s_mask / np.sum(~scan.gtab.b0s_mask)).astype(np.float32)
-    weighted = Volume(np.einsum("xyzn,n", scan.data, weights), scan.affine)
+    weighted = Volume(scan.mean_weighted(), scan.affine)
     sizes = scan.grid.voxel_size.prod() / reverse.grid.voxel_size.prod()
     if (
         sizes > MUCH_FINER

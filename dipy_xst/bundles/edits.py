@@ -143,12 +143,12 @@ class AddedZone:
         if not (region.touched_on(scan.grid) & scan.mask).any():
             raise ValueError(f"{region.source}: lies outside the brain")
         points = scan.template.to_template(region.points())
-        if edit.side == {True: "left", False: "right"}[bool(points[:, 0].mean() > 0)]:
+        centre = points.mean(axis=0)
+        if edit.side == ("left" if centre[0] > 0 else "right"):
             raise ValueError(
                 f"{region.source}: lies in the other hemisphere than the {edit.side} tract. A side "
                 "is the brain's, not the body's; and are its coordinates RAS or LPS?"
             )
-        centre = points.mean(axis=0)
         # The root-mean-square distance from its centre is √(3/5) of a ball's radius.
         radius = np.clip(np.sqrt(points.var(axis=0).sum() * 5 / 3), *ZONE_RADII)
         centre[0] = abs(centre[0]) if len(bundle.sides) > 1 else centre[0]

@@ -57,6 +57,7 @@ class SavedRun:
         self.folder, self.result = Path(folder), BundleResult.load(folder)
         self.summary: dict[str, Any] = json.loads(io.read_text(self.folder / SUMMARY))
         self._tracts: dict[tuple[str, str], Tract] = {}
+        self._aligned: dict[str, Volume] = {}
         if self.summary["format_version"] == 1:
             self.summary = record_from_version_1(self.summary)
 
@@ -95,15 +96,16 @@ class SavedRun:
         matrix = self.summary["registration"]["t1_to_scan"]
         return None if matrix is None else np.array(matrix)
 
-    @cached_property
+    @property
     def t1(self) -> Volume | None:
         """In the scan's world."""
         return self.aligned(T1)
 
     def aligned(self, image: str) -> Volume | None:
         """The "t1", or another anatomical image, in the scan's world."""
-        name = aligned_name(image)
-        return self.volume(name) if name in self.result.files else None
+        if image not in self._aligned and (name := aligned_name(image)) in self.result.files:
+            self._aligned[image] = self.volume(name)
+        return self._aligned.get(image)
 
     @cached_property
     def images(self) -> dict[str, ImagePlace]:
@@ -164,7 +166,7 @@ class SavedRun:
         images = {
             name: Volume(image.data, place.aligned.affine)
             for name, place in self.spaces.places.items()
-            if (image := self.t1 if name == T1 else self.aligned(name))
+            if (image := self.aligned(name))
         }
         return self.file.history.with_images(images.pop(T1, self.t1), images)
 

@@ -49,6 +49,11 @@ class Scan:
         weighted = f"{self.data.shape[3] - b0s} weighted volumes up to b={highest:.0f}"
         return f"<Scan of {b0s} b0 and {weighted} on {self.grid}>"
 
+    def mean_weighted(self) -> np.ndarray:
+        """The mean of its weighted volumes, made with no copy of them."""
+        weights = (~self.gtab.b0s_mask / np.sum(~self.gtab.b0s_mask)).astype(np.float32)
+        return np.einsum("xyzn,n", self.data, weights)
+
     @property
     def grid(self) -> Grid:
         """The scan's voxel grid."""

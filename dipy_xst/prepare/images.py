@@ -71,7 +71,8 @@ def lay_image(image: Volume, like: ScanLikeT1, t1: Volume | None) -> ImagePlace:
     Two anatomical images are sharper than the scan, and share no part of its distortion.
     """
     direct = like.register(image)
-    place = ImagePlace(image.grid, direct, match=like.match(image.moved(direct)))
+    direct_match = like.match(image.moved(direct))
+    place = ImagePlace(image.grid, direct, match=direct_match)
     if t1 is None:
         return place
     move, mask = np.linalg.inv(direct), like.mask
@@ -84,7 +85,6 @@ def lay_image(image: Volume, like: ScanLikeT1, t1: Volume | None) -> ImagePlace:
         move = RigidTarget(t1, Volume(near & seen, mask.affine), spacing).align(image, [move])
     to_scan = np.linalg.inv(move)
     match = like.match(image.moved(to_scan))
-    assert place.match is not None
-    if match < WORSE * place.match:
+    if match < WORSE * direct_match:
         return place
     return replace(place, to_scan=to_scan, by_scan=direct, match=match)

@@ -255,6 +255,4 @@ def _with_maps(scan: Scan, given: np.ndarray | None) -> Corrected:
     """With its own mask unless one is given, the single tensor, and the mean weighted signal."""
     mask = _brain(scan, given)
     fit = SingleTensorModel(scan.gtab).fit(scan.data, mask=mask)
-    weights = (~scan.gtab.b0s_mask / np.sum(~scan.gtab.b0s_mask)).astype(np.float32)
-    mean = np.einsum("xyzn,n", scan.data, weights)
-    return Corrected(scan, mask, fit.fa, fit.md, fit.principal_direction, mean)
+    return Corrected(scan, mask, fit.fa, fit.md, fit.principal_direction, scan.mean_weighted())

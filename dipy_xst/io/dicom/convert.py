@@ -10,7 +10,7 @@ import dcm2niix
 import numpy as np
 
 from dipy_xst.core import Grid
-from dipy_xst.io.dicom.scratch import NO_ROOM, ScratchFullError, check_room
+from dipy_xst.io.dicom.scratch import ScratchFullError, check_room, is_full
 from dipy_xst.io.dicom.series import Series
 from dipy_xst.io.dicom.staging import stage
 from dipy_xst.io.dicom.tags import WEIGHTED, has_both_polarities
@@ -51,8 +51,7 @@ def convert(series: Series, folder: Path) -> Converted:
         check_room(folder, int(4 * len(series.frames) * np.nan_to_num(_area(series))))
         raise ValueError(f"{series.title}: {error}") from None
     except OSError as error:
-        # pydicom raises a copy of what it met, with no number.
-        if {error.errno, getattr(error.__cause__, "errno", None)} & set(NO_ROOM):
+        if is_full(error):
             raise ScratchFullError from None
         raise
     finally:

@@ -85,6 +85,13 @@ class Frame(NamedTuple):
     weighting: Weighting
 
 
+def is_packed(dataset: Dataset) -> bool:
+    """Whether its pixels are compressed, or all of it is deflated."""
+    syntax = dataset.file_meta.get("TransferSyntaxUID")
+    is_known = bool(syntax) and syntax.is_transfer_syntax
+    return is_known and (syntax.is_compressed or syntax.is_deflated)
+
+
 def read_instance(path: Path) -> Instance | None:
     """None for what is not DICOM, and for a DICOMDIR."""
     try:
@@ -100,10 +107,9 @@ def read_instance(path: Path) -> Instance | None:
             end = stream.read()
         if not (text_of(tags, "SOPInstanceUID") and text_of(tags, "SeriesInstanceUID")):
             return None
-        syntax = tags.file_meta.get("TransferSyntaxUID")
         bits = math.prod(int(tags.get(k) or 0) for k in ("Rows", "Columns", "BitsAllocated"))
-        if syntax and syntax.is_transfer_syntax and (syntax.is_compressed or syntax.is_deflated):
-            is_open = syntax.is_compressed and END_OF_FRAGMENTS not in end
+        if is_packed(tags):
+            is_open = tags.file_meta.TransferSyntaxUID.is_compressed and END_OF_FRAGMENTS not in end
             return Instance(path, tags, bool(bits) and is_open)
         return Instance(path, tags, 8 * left < bits * int(tags.get("NumberOfFrames") or 1))
     except PermissionError:

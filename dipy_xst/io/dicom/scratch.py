@@ -18,6 +18,11 @@ class ScratchFullError(OSError):
         )
 
 
+def is_full(error: Exception) -> bool:
+    """Whether an error, or the one that a library has raised it for, is a lack of room."""
+    return any(getattr(each, "errno", None) in NO_ROOM for each in (error, error.__cause__))
+
+
 def check_room(folder: Path, size: int) -> None:
     """Raise `ScratchFullError` unless a file of `size` bytes can be written in `folder`."""
     try:
@@ -26,6 +31,6 @@ def check_room(folder: Path, size: int) -> None:
             for _ in range(size // len(BLOCK) + 2):
                 trial.write(BLOCK)
     except OSError as error:
-        if error.errno in NO_ROOM:
+        if is_full(error):
             raise ScratchFullError from None
         raise

@@ -7,7 +7,7 @@ import zipfile
 from pathlib import Path
 
 from dipy_xst.core import limits
-from dipy_xst.io.dicom.scratch import NO_ROOM, ScratchFullError
+from dipy_xst.io.dicom.scratch import ScratchFullError, is_full
 from dipy_xst.io.inputs import is_file, reading
 
 SERIES = re.compile(r"(.+):series=([^/\\:]*)", re.DOTALL)
@@ -51,7 +51,7 @@ def gather(path: Path, scratch: Path) -> list[Path]:
             # Copying changes the case of names, so a DICOMDIR's own list of them is often wrong.
             return _walk(path.parent) if path.name.upper().startswith("DICOMDIR") else [path]
     except ValueError as error:
-        if getattr(error.__cause__, "errno", None) in NO_ROOM:
+        if is_full(error):
             raise ScratchFullError from None
         raise
 

@@ -9,7 +9,7 @@ import numpy as np
 import pydicom
 from pydicom import Dataset, encaps, uid
 
-from dipy_xst.io.dicom.files import Frame, Instance
+from dipy_xst.io.dicom.files import Frame, Instance, is_packed
 from dipy_xst.io.dicom.series import Series
 from dipy_xst.io.dicom.tags import numbers_of
 
@@ -26,7 +26,7 @@ def stage(series: Series, folder: Path) -> None:
         if instance["SeriesInstanceUID"] != series_uid:
             changes["SeriesInstanceUID"] = series_uid
         name = folder / f"{index:06}.dcm"
-        if changes or _is_packed(instance.tags):
+        if changes or is_packed(instance.tags):
             dataset = read_unpacked(instance.path)
             for keyword, value in changes.items():
                 setattr(dataset, keyword, value)
@@ -41,7 +41,7 @@ def stage(series: Series, folder: Path) -> None:
 def read_unpacked(path: Path) -> Dataset:
     """A whole file, with its pixels decoded unless they are `JPEG`; or else `ValueError`."""
     dataset = pydicom.dcmread(path, force=True)
-    if not _is_packed(dataset):
+    if not is_packed(dataset):
         return dataset
     syntax = dataset.file_meta.TransferSyntaxUID
     try:
@@ -62,12 +62,6 @@ def read_unpacked(path: Path) -> Dataset:
             "again, without compression"
         ) from None
     return dataset
-
-
-def _is_packed(dataset: Dataset) -> bool:
-    syntax = dataset.file_meta.get("TransferSyntaxUID")
-    is_known = bool(syntax) and syntax.is_transfer_syntax
-    return is_known and (syntax.is_compressed or syntax.is_deflated)
 
 
 def _new_numbers(series: Series) -> dict[Instance, int]:
