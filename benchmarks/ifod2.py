@@ -55,7 +55,7 @@ def parts(scan: Path, side: str, pruned: bool) -> dict:
     if pruned:
         lines = subset(lines, joins)
         fibres = gather_evidence(prepared, Drawings()).fibres
-        lines, _, joins, _ = weigh(lines, groups_of(lines, course), course, fibres)
+        lines, _, joins, *_ = weigh(lines, groups_of(lines, course), course, fibres)
     return sort_streamlines(lines if pruned else found, joins, course)
 
 

@@ -12,7 +12,7 @@ from .layout import (
     STEM_POINTS,
     STEM_ROW,
 )
-from .vectors import dot, load, load_slots, moved, product, smaller, store
+from .vectors import dot, larger, load, load_slots, moved, product, smaller, store, transformed
 
 
 def _size(pieces: np.ndarray, line: int) -> int:
@@ -30,7 +30,6 @@ def _row(pieces: np.ndarray, line: int, index: int) -> int:
     return pieces[line, BRANCH_ROW] + past_stem
 
 
-# pythran export measure(float32[:,:] order(C), int64[:,:] order(C), float32[:], float64[:])
 # pythran export measure(float32[:,:] order(C) or float64[:,:] order(C), int64[:,:] order(C),
 #                        float64[:], float64[:])
 def measure(path: np.ndarray, runs: np.ndarray, voxel_size: np.ndarray, mm: np.ndarray) -> None:
@@ -62,18 +61,11 @@ def join(
     path: np.ndarray, pieces: np.ndarray, affine: np.ndarray, points: np.ndarray, values: np.ndarray
 ) -> None:
     """Write the streamlines' world points end to end, and their values if `values` has rows."""
-    x = load(affine, 0, 0)
-    y = load(affine, 1, 0)
-    z = load(affine, 2, 0)
-    shift = (affine[0, 3], affine[1, 3], affine[2, 3])
     out = 0
     for line in range(pieces.shape[0]):
         for index in range(_size(pieces, line)):
             row = _row(pieces, line, index)
-            voxel = load(path, row, 0)
-            store(
-                points, out, 0, moved(shift, f32(1), (dot(x, voxel), dot(y, voxel), dot(z, voxel)))
-            )
+            store(points, out, 0, transformed(affine, load(path, row, 0)))
             if values.shape[0] > 0:
                 store(values, out, 0, load(path, row, FRACTION))
             out += 1
@@ -95,3 +87,54 @@ def nearest_ranks(
                     least = dot(gap, gap)
                     ranks[line] = rank
         first += sizes[line]
+
+
+# pythran export gather(float32[:], int, int64[:], int64[:], int64[:], float32[:])
+def gather(
+    source: np.ndarray,
+    width: int,
+    starts: np.ndarray,
+    sizes: np.ndarray,
+    steps: np.ndarray,
+    target: np.ndarray,
+) -> None:
+    """Copy runs of rows of `width` values, end to end. Each goes by its step, which is 1 or -1."""
+    out = 0
+    for run in range(sizes.shape[0]):
+        first, count = larger(starts[run] * width, 0), sizes[run] * width
+        if steps[run] > 0:
+            # omp simd
+            for value in range(count):
+                target[larger(out, 0) + value] = source[first + value]
+        else:
+            for offset in range(0, count, width):
+                for column in range(width):
+                    target[out + offset + column] = source[first - offset + column]
+        out += count
+
+
+# pythran export deposit(float64[:,:] order(C) or float32[:,:] order(C), int64[:], float,
+#                        float64[:,:] order(C), float64[:,:,:,:])
+def deposit(
+    points: np.ndarray, sizes: np.ndarray, longest: float, matrix: np.ndarray, sums: np.ndarray
+) -> None:
+    """Cut lines of `sizes` into pieces of at most `longest`, and add each to its middle's cell.
+
+    `matrix` takes the points to coordinates whose floor is a cell of `sums`, which must hold them
+    all. Its last axis has the sum of the pieces' lengths, and then of length times middle.
+    """
+    end = 0
+    for line in range(sizes.shape[0]):
+        end += sizes[line]
+        for row in range(end - sizes[line], end - 1):
+            start = moved((0.0, 0.0, 0.0), 1.0, load(points, row, 0))
+            span = moved(load(points, row + 1, 0), -1.0, start)
+            length = np.sqrt(dot(span, span))
+            count = larger(int(np.ceil(length / longest)), 1)
+            for piece in range(count):
+                middle = moved(start, (piece + 0.5) / count, span)
+                cell = transformed(matrix, middle)
+                i, j, k = int(cell[0]), int(cell[1]), int(cell[2])
+                sums[i, j, k, 0] += length / count
+                for axis in range(3):
+                    sums[i, j, k, 1 + axis] += length / count * middle[axis]

@@ -10,29 +10,16 @@ from numpy import float32 as f32
 
 from .abreast import fit_paths as fit_in_turn
 from .elementary import exp_negative, logarithm
-from .interpolation import (
-    blend_voxels,
-    field_size,
-    interpolate,
-    nearest_centre,
-    room_around,
-    three_weights,
-)
 from .layout import (
     ABREAST,
     B_VALUE,
     CROSSING,
-    FIELD_ORIGIN,
-    FIRST_FIT_ROW,
     FIT_ALONG,
-    FIT_AT,
     FOLLOWED,
     FOLLOWED_VALUES,
     FOUND,
-    INTERPOLATION,
     N_WEIGHTED,
     PATH_STATE,
-    QUADRATIC,
     RUNNING,
     STEP,
     WEIGHT,
@@ -45,6 +32,7 @@ from .planar_fit import (
     pair_signal,
     start_from,
 )
+from .signals import FIRST_FREE_ROW, fetch_ahead, place_splines, read_signal
 from .tensor import (
     LEAST_SIGNAL,
     anisotropy,
@@ -78,7 +66,6 @@ from .vectors import (
     inverse,
     larger,
     load_column,
-    load_slots,
     moved,
     ratio,
     scaled,
@@ -91,29 +78,21 @@ from .vectors import (
 LAST_PAIRED = PATH_STATE  # 1 if it had two fibres, or else 0
 LAST_OTHER = PATH_STATE + 1  # three rows
 # Rows of `paths` that the stages of one fit hand on.
-PER_UNWEIGHTED = FIRST_FIT_ROW  # 1/S0, or 0 where there is no signal
-ELEMENTS = FIRST_FIT_ROW + 1  # six rows: the single tensor
-EVALS = FIRST_FIT_ROW + 7  # three rows, as are the eigenvectors
-E1 = FIRST_FIT_ROW + 10
-E2 = FIRST_FIT_ROW + 13
-E3 = FIRST_FIT_ROW + 16
-WATER = FIRST_FIT_ROW + 19
-FADE = FIRST_FIT_ROW + 20
-VARIANCE = FIRST_FIT_ROW + 21
-START = FIRST_FIT_ROW + 22  # six rows: a state of `planar_fit`
+PER_UNWEIGHTED = FIRST_FREE_ROW  # 1/S0, or 0 where there is no signal
+ELEMENTS = FIRST_FREE_ROW + 1  # six rows: the single tensor
+EVALS = FIRST_FREE_ROW + 7  # three rows, as are the eigenvectors
+E1 = FIRST_FREE_ROW + 10
+E2 = FIRST_FREE_ROW + 13
+E3 = FIRST_FREE_ROW + 16
+WATER = FIRST_FREE_ROW + 19
+FADE = FIRST_FREE_ROW + 20
+VARIANCE = FIRST_FREE_ROW + 21
+START = FIRST_FREE_ROW + 22  # six rows: a state of `planar_fit`
 # The `sums` of `guided_step`, which follow one another.
-SLOPE_SUMS = FIRST_FIT_ROW + 28
+SLOPE_SUMS = FIRST_FREE_ROW + 28
 CURVATURE_SUMS = SLOPE_SUMS + 4
 SCALE_SUMS = CURVATURE_SUMS + 10
 NORM = SCALE_SUMS + 5
-
-
-# Rows of `paths` that say where the quadratic spline is read. All but the last are three.
-VOXEL = NORM + 1
-X_WEIGHTS = VOXEL + 3
-Y_WEIGHTS = VOXEL + 6
-Z_WEIGHTS = VOXEL + 9
-ROOM = VOXEL + 12  # positive if the field has all of its voxels
 
 # Each path has ROWS_OF_PATH rows of `work`, with a column for each gradient.
 MEASURED = 0  # the signal, and then the attenuation
@@ -151,21 +130,6 @@ def _store_six(paths: np.ndarray, row: int, lane: int, values: tuple) -> None:
     store_column(paths, row + 3, lane, (values[3], values[4], values[5]))
 
 
-def _place_splines(field: np.ndarray, control: np.ndarray, paths: np.ndarray) -> None:
-    origin, size = load_slots(control, FIELD_ORIGIN), field_size(field, control)
-    quadratic = f32(int(control[INTERPOLATION]) == QUADRATIC)
-    # omp simd
-    for lane in range(ABREAST):
-        point = moved(load_column(paths, FIT_AT, lane), f32(-1), origin)
-        voxel = nearest_centre(point)
-        store_column(paths, VOXEL, lane, voxel)
-        store_column(paths, X_WEIGHTS, lane, three_weights(point[0] - voxel[0]))
-        store_column(paths, Y_WEIGHTS, lane, three_weights(point[1] - voxel[1]))
-        store_column(paths, Z_WEIGHTS, lane, three_weights(point[2] - voxel[2]))
-        paths[ROOM, lane] = quadratic * room_around(voxel, size)
-        paths[PER_UNWEIGHTED, lane] = f32(0)
-
-
 def _read_signals(
     field: np.ndarray,
     params: np.ndarray,
@@ -176,23 +140,12 @@ def _read_signals(
 ) -> None:
     """Each path's weighted signal, and its 1/S0."""
     n, unweighted = padded_count(params), larger(int(params[N_WEIGHTED]), 0)
+    place_splines(field, control, paths)
     for lane in range(ABREAST):
         if paths[RUNNING, lane] == f32(0):
+            paths[PER_UNWEIGHTED, lane] = f32(0)
             continue
-        if paths[ROOM, lane] > f32(0):
-            i, j, k = (
-                int(paths[VOXEL, lane]),
-                int(paths[VOXEL + 1, lane]),
-                int(paths[VOXEL + 2, lane]),
-            )
-            weights = (
-                load_column(paths, X_WEIGHTS, lane),
-                load_column(paths, Y_WEIGHTS, lane),
-                load_column(paths, Z_WEIGHTS, lane),
-            )
-            blend_voxels(field, (i - 1, i, i + 1), (j - 1, j, j + 1), (k - 1, 3), weights, signal)
-        else:
-            interpolate(field, load_column(paths, FIT_AT, lane), control, signal)
+        read_signal(field, control, paths, lane, signal)
         paths[PER_UNWEIGHTED, lane] = signal[unweighted]
         # omp simd
         for c in range(n):
@@ -203,9 +156,17 @@ def _read_signals(
         paths[PER_UNWEIGHTED, each] = step_above(s0 - least) * inverse(larger(s0, least))
 
 
-def _fit_tensors(constants: np.ndarray, n: int, work: np.ndarray, paths: np.ndarray) -> None:
+def _fit_tensors(
+    field: np.ndarray,
+    constants: np.ndarray,
+    n: int,
+    signal: np.ndarray,
+    work: np.ndarray,
+    paths: np.ndarray,
+) -> None:
     """As `fit_tensor` does for one."""
     for lane in range(ABREAST):
+        fetch_ahead(field, signal, paths, lane)
         row, scale = _first_row(lane), paths[PER_UNWEIGHTED, lane]
         if scale > f32(0):
             # omp simd
@@ -386,9 +347,8 @@ def fit_paths(
         )
         return
     n, settings = padded_count(params), load_settings(params)
-    _place_splines(field, control, paths)
     _read_signals(field, params, control, signal, work, paths)
-    _fit_tensors(constants, n, work, paths)
+    _fit_tensors(field, constants, n, signal, work, paths)
     _plan(paths, settings)
     # A stage is done for every path before the next, so that the processor overlaps their chains.
     pairs = 0

@@ -38,11 +38,13 @@ from .layout import (
     IN_EXCLUDED,
     IN_MASK,
     INTERIOR,
+    KIND_BITS,
     LEFT_IMAGE,
     LEFT_MASK,
     LOW_CL,
     LOW_FA,
     LOW_FRACTION,
+    MARKS,
     MASKED_OUT,
     MAX_LENGTH,
     MAX_POINTS,
@@ -55,6 +57,7 @@ from .layout import (
     N_POINTS,
     NO_FIBRE,
     OTHER,
+    PASSED,
     PATH_COLUMNS,
     PATH_STATE,
     POINT,
@@ -88,11 +91,11 @@ from .stepping import (
     steered,
     to_voxel_face,
     turns_sharply,
+    voxels_per_mm,
 )
 from .vectors import (
     dot,
     facing,
-    inverse,
     larger,
     load,
     load_column,
@@ -126,6 +129,10 @@ def _reason_to_stop_at(value: int) -> int:
     return LEFT_IMAGE if value == OUTSIDE else (LEFT_MASK if value == MASKED_OUT else CONTINUE)
 
 
+def _kind(mask: np.ndarray, point: tuple) -> int:
+    return mask_at(mask, point) & KIND_BITS
+
+
 def _turns_back(point: tuple, velocity: tuple) -> bool:
     """Whether a path that has just crossed a face is heading back through it."""
     return to_voxel_face(point, velocity, f32(0.5) - f32(3.0 * FACE_MARGIN)) == f32(0)
@@ -140,20 +147,17 @@ def _failed_threshold(paths: np.ndarray, lane: int, control: np.ndarray) -> int:
     return LOW_FRACTION if fraction < control[MIN_FRACTION] else CONTINUE
 
 
-def _per_mm(control: np.ndarray) -> tuple:
-    size = load_slots(control, VOXEL_SIZE)
-    return (inverse(size[0]), inverse(size[1]), inverse(size[2]))
-
-
 def _record_fibres(path: np.ndarray, row: int, paths: np.ndarray, lane: int) -> None:
     store(path, row, FRACTION, load_column(paths, FOLLOWED_VALUES, lane))
     store(path, row, OTHER, load_column(paths, CROSSING, lane))
 
 
 def _end(
-    paths: np.ndarray, lane: int, halves: np.ndarray, half: int, size: int, reason: int
+    paths: np.ndarray, progress: np.ndarray, lane: int, halves: np.ndarray, size: int, reason: int
 ) -> None:
+    half = progress[HALF, lane]
     paths[RUNNING, lane] = f32(0)
+    halves[half, MARKS] = progress[PASSED, lane]
     halves[half, N_POINTS] = size
     halves[half, REASON] = reason
 
@@ -172,9 +176,8 @@ def _begin(
     paths[REMAINING, lane] = starts[half, MAX_LENGTH]
     store_column(paths, POINT, lane, start)
     store_column(paths, FIT_ALONG, lane, heading)
-    store_column(
-        paths, FIRST_STRIDE, lane, scaled(control[STEP], product(heading, _per_mm(control)))
-    )
+    velocity = product(heading, voxels_per_mm(control))
+    store_column(paths, FIRST_STRIDE, lane, scaled(control[STEP], velocity))
     for slot in range(STATE_SLOTS):
         paths[PATH_STATE + slot, lane] = f32(0)
     progress[HALF, lane] = half
@@ -224,7 +227,7 @@ def _judge_fits(
     for lane in range(ABREAST):
         if paths[RUNNING, lane] == f32(0):
             continue
-        half, count = progress[HALF, lane], progress[TAKEN, lane]
+        count = progress[TAKEN, lane]
         reason = NO_FIBRE if paths[FOUND, lane] == f32(0) else CONTINUE
         if stage == 0 and reason == CONTINUE:
             reason = _failed_threshold(paths, lane, control)
@@ -233,7 +236,7 @@ def _judge_fits(
         if reason != CONTINUE:
             # A point that fails is left out; a voxel's face ends the last good voxel's piece.
             keep = stage > 0 or count == 0 or int(control[SCHEME]) == VOXEL_TO_VOXEL
-            _end(paths, lane, halves, half, count + 1 if keep else count, reason)
+            _end(paths, progress, lane, halves, count + 1 if keep else count, reason)
 
 
 def _step(
@@ -250,9 +253,9 @@ def _step(
     """Add a point to a path. Return its size, and any reason to end."""
     scheme, first, count = int(control[SCHEME]), progress[START_ROW, lane], progress[TAKEN, lane]
     point = load_column(paths, POINT, lane)
-    here = progress[IN_MASK, lane]
+    here = progress[IN_MASK, lane] & KIND_BITS
     # One point alone might only graze the region.
-    if here == EXCLUDED and count > 1 and mask_at(mask, load(path, first + count - 2, 0)) == here:
+    if here == EXCLUDED and count > 1 and _kind(mask, load(path, first + count - 2, 0)) == here:
         return count, IN_EXCLUDED
     direction = load_column(paths, SLOPE, lane)
     if scheme == RK4:
@@ -279,6 +282,7 @@ def _step(
         if turns_sharply(far, near, target, load_slots(control, VOXEL_SIZE), cosine):
             return count, SHARP_CURVE
     progress[IN_MASK, lane] = mask_at(mask, target)
+    progress[PASSED, lane] |= larger(progress[IN_MASK, lane], 0)
     fetch_mask(mask, moved(target, length, velocity))
     at_target = _reason_to_stop_at(progress[IN_MASK, lane])
     if at_target != CONTINUE:
@@ -290,18 +294,6 @@ def _step(
     if scheme == VOXEL_TO_VOXEL:
         _record_fibres(path, first + count, paths, lane)
     return count + 1, at_target
-
-
-def _close_up(path: np.ndarray, first: int, halves: np.ndarray) -> None:
-    """Move the halves down, so that each starts where the last one ends."""
-    row = first
-    for half in range(halves.shape[0]):
-        source = halves[half, FIRST_ROW]
-        for point in range(halves[half, N_POINTS] if source > row else 0):
-            for column in range(PATH_COLUMNS):
-                path[row + point, column] = path[source + point, column]
-        halves[half, FIRST_ROW] = row
-        row += halves[half, N_POINTS]
 
 
 def trace_halves(
@@ -324,7 +316,7 @@ def trace_halves(
     halves: np.ndarray,
 ) -> None:
     """Trace a half from each start. From row `first`, `path` has MAX_POINTS rows for each."""
-    per_mm = _per_mm(control)
+    per_mm = voxels_per_mm(control)
     scheme = int(control[SCHEME])
     step = control[STEP]
     # The direction jumps where the number of fibres changes, so curvature is measured between
@@ -345,9 +337,10 @@ def trace_halves(
                 _begin(control, starts, begun, paths, progress, free)
                 progress[START_ROW, free] = row
                 progress[IN_MASK, free] = mask_at(mask, load(starts, begun, 0))
+                progress[PASSED, free] = larger(progress[IN_MASK, free], 0)
                 at_start = _reason_to_stop_at(progress[IN_MASK, free])
                 if at_start != CONTINUE:
-                    _end(paths, free, halves, begun, 1, at_start)
+                    _end(paths, progress, free, halves, 1, at_start)
                 begun += 1
             running += int(paths[RUNNING, free])
         if running == 0:
@@ -373,8 +366,7 @@ def trace_halves(
                     control, per_mm, lag, cosine, mask, paths, progress, lane, path
                 )
                 if reason != CONTINUE:
-                    _end(paths, lane, halves, progress[HALF, lane], size, reason)
-    _close_up(path, first, halves)
+                    _end(paths, progress, lane, halves, size, reason)
 
 
 def probe_points(

@@ -44,7 +44,7 @@ SLOPE = POINT + 6
 SLOPES = POINT + 9
 REMAINING = POINT + 12
 FIRST_FIT_ROW = POINT + 13  # scratch space for a fit
-PATH_ROWS = FIRST_FIT_ROW + 64
+PATH_ROWS = FIRST_FIT_ROW + 72
 
 # `progress`: whole numbers, with the same columns.
 HALF = 0
@@ -52,7 +52,8 @@ TAKEN = 1  # steps
 RANDOM_STATE = 2
 START_ROW = 3  # of `path`
 IN_MASK = 4  # the value of `mask` at the point
-PROGRESS_ROWS = 5
+PASSED = 5  # those values so far, joined bit by bit
+PROGRESS_ROWS = 6
 
 # `path`: a row for each point. Its position in voxels is in columns 0 to 2; FRACTION, CL and FA
 # are those of the followed fibre; OTHER starts the strongest other direction, or three zeros.
@@ -63,7 +64,8 @@ PATH_COLUMNS = 9
 FIRST_ROW = 0
 N_POINTS = 1
 REASON = 2
-HALF_COLUMNS = 3
+MARKS = 3  # all that `mask` has at any of its points
+HALF_COLUMNS = 4
 
 # `starts`: a row for each half. Its position in voxels is in columns 0 to 2.
 HEADING = 3
@@ -105,6 +107,9 @@ MASKED_OUT = 0
 AT_EDGE = 1
 INTERIOR = 2
 EXCLUDED = 3  # a streamline that enters it will be discarded
+KIND_BITS = 3  # which hold one of those. In a voxel that may be entered, the others are marks
+FIRST_MARK = 4
+MOST_MARKS = 6
 
 # Why a half ended.
 CONTINUE = 0

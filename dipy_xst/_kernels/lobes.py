@@ -3,12 +3,12 @@
 import numpy as np
 from numpy import float32 as f32
 
-from .vectors import clamp, dot, larger, load, load_column, moved, smaller, unit
+from .vectors import clamp, dot, larger, load, load_column, moved, smaller, transformed, unit
 
 
-def _lower(matrix: np.ndarray, axis: int, point: tuple, size: int) -> tuple:
-    """The voxel below a world `point` along `axis`, and its share of the way to the next."""
-    x = clamp(dot(load(matrix, axis, 0), point) + matrix[axis, 3], f32(0), f32(size - 1))
+def _lower(coordinate: float, size: int) -> tuple:
+    """The voxel below a `coordinate`, and its share of the way to the next."""
+    x = clamp(coordinate, f32(0), f32(size - 1))
     low = larger(smaller(int(x), size - 2), 0)
     return (low, x - f32(low))
 
@@ -23,10 +23,25 @@ def _set_lobe(axes: np.ndarray, direction: tuple, lobe: np.ndarray) -> None:
         lobe[k] = eighth * eighth
 
 
-def _in_lobe(weights: np.ndarray, row: int, lobe: np.ndarray) -> float:
-    total = f32(0)
-    for k in range(lobe.shape[0]):
-        total += weights[row, k] * lobe[k]
+def _along_z(weights: np.ndarray, pair: tuple, z: float, axis: int) -> float:
+    return weights[pair[0], axis] + z * (weights[pair[1], axis] - weights[pair[0], axis])
+
+
+def _pair(rows: np.ndarray, i: int, j: int, k: int) -> tuple:
+    return (int(rows[i, j, k]), int(rows[i, j, k + 1]))
+
+
+def _in_lobe(weights: np.ndarray, rows: np.ndarray, point: tuple, lobe: np.ndarray) -> float:
+    i, x = _lower(point[0], rows.shape[0])
+    j, y = _lower(point[1], rows.shape[1])
+    k, z = _lower(point[2], rows.shape[2])
+    a, b = _pair(rows, i, j, k), _pair(rows, i, j + 1, k)
+    c, d = _pair(rows, i + 1, j, k), _pair(rows, i + 1, j + 1, k)
+    u, v, total = f32(1) - x, f32(1) - y, f32(0)
+    for axis in range(lobe.shape[0]):
+        near = v * _along_z(weights, a, z, axis) + y * _along_z(weights, b, z, axis)
+        far = v * _along_z(weights, c, z, axis) + y * _along_z(weights, d, z, axis)
+        total += (u * near + x * far) * lobe[axis]
     return total
 
 
@@ -55,16 +70,5 @@ def along(
             ahead = load(points, smaller(at + 1, last), 0)
             behind = load(points, larger(at - 1, first), 0)
             _set_lobe(axes, unit(moved(ahead, f32(-1), behind)), lobe)
-            point = load(points, at, 0)
-            i, x = _lower(matrix, 0, point, rows.shape[0])
-            j, y = _lower(matrix, 1, point, rows.shape[1])
-            k, z = _lower(matrix, 2, point, rows.shape[2])
-            total = f32(0)
-            for corner in range(8):
-                a = corner >> 2
-                b = (corner >> 1) & 1
-                c = corner & 1
-                share = abs(f32(1 - a) - x) * abs(f32(1 - b) - y) * abs(f32(1 - c) - z)
-                total += share * _in_lobe(weights, int(rows[i + a, j + b, k + c]), lobe)
-            out[at] = total
+            out[at] = _in_lobe(weights, rows, transformed(matrix, load(points, at, 0)), lobe)
         first = last + 1

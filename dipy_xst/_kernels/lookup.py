@@ -3,11 +3,7 @@
 import numpy as np
 from numpy import float32 as f32
 
-from .vectors import clamp, dot, larger, load, smaller
-
-
-def _coordinate(matrix: np.ndarray, row: int, point: tuple) -> float:
-    return dot(load(matrix, row, 0), point) + matrix[row, 3]
+from .vectors import clamp, larger, load, smaller, transformed
 
 
 def _between(x: float, size: int) -> tuple:
@@ -32,10 +28,10 @@ def _across(image: np.ndarray, i: int, y: tuple, z: tuple, channel: int) -> floa
 def sample(image: np.ndarray, matrix: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
     """A row of `out` for each point: the trilinear value of each channel. The edge continues."""
     for row in range(points.shape[0]):
-        point = load(points, row, 0)
-        x = _between(_coordinate(matrix, 0, point), image.shape[0])
-        y = _between(_coordinate(matrix, 1, point), image.shape[1])
-        z = _between(_coordinate(matrix, 2, point), image.shape[2])
+        point = transformed(matrix, load(points, row, 0))
+        x = _between(point[0], image.shape[0])
+        y = _between(point[1], image.shape[1])
+        z = _between(point[2], image.shape[2])
         for channel in range(image.shape[3]):
             near, far = _across(image, x[0], y, z, channel), _across(image, x[1], y, z, channel)
             out[row, channel] = near + x[2] * (far - near)
@@ -52,8 +48,8 @@ def _cell(x: float, size: int) -> int:
 def locate(shape: tuple, matrix: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
     """The flat index of the voxel at the floor of each point's coordinates, or -1 outside."""
     for row in range(points.shape[0]):
-        point = load(points, row, 0)
-        i = _cell(_coordinate(matrix, 0, point), shape[0])
-        j = _cell(_coordinate(matrix, 1, point), shape[1])
-        k = _cell(_coordinate(matrix, 2, point), shape[2])
+        point = transformed(matrix, load(points, row, 0))
+        i = _cell(point[0], shape[0])
+        j = _cell(point[1], shape[1])
+        k = _cell(point[2], shape[2])
         out[row] = -1 if smaller(i, smaller(j, k)) < 0 else (i * shape[1] + j) * shape[2] + k

@@ -14,6 +14,7 @@ shared = [
   'linalg',
   'planar_fit',
   'random_numbers',
+  'signals',
   'stepping',
   'tensor',
   'vectors',

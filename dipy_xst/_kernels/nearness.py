@@ -2,14 +2,9 @@
 
 import numpy as np
 
-from .vectors import dot, larger, load, moved, smaller
+from .vectors import dot, larger, load, moved, smaller, transformed
 
 ADDED = 3  # the column after a source's position
-
-
-def _centre(affine: np.ndarray, voxel: tuple) -> tuple:
-    x, y = dot(load(affine, 0, 0), voxel), dot(load(affine, 1, 0), voxel)
-    return (x + affine[0, 3], y + affine[1, 3], dot(load(affine, 2, 0), voxel) + affine[2, 3])
 
 
 def _offer(
@@ -39,7 +34,7 @@ def _sweep_row(
     nx, ny, nz = shape
     for turn in range(nz):
         k = turn if forwards else nz - 1 - turn
-        voxel, centre, last = (i * ny + j) * nz + k, _centre(affine, (i, j, k)), -1
+        voxel, centre, last = (i * ny + j) * nz + k, transformed(affine, (i, j, k)), -1
         for a in range(larger(i - 1, 0), smaller(i + 2, nx)):
             for b in range(larger(j - 1, 0), smaller(j + 2, ny)):
                 for c in range(larger(k - 1, 0), smaller(k + 2, nz)):
@@ -68,7 +63,7 @@ def spread(
     for corner in range(homes.shape[0]):
         for source in range(homes.shape[1]):
             home = homes[corner, source]
-            centre = _centre(affine, (home // (ny * nz), home // nz % ny, home % nz))
+            centre = transformed(affine, (home // (ny * nz), home // nz % ny, home % nz))
             _offer(source, home, centre, sources, owners, least)
     for turn in range(2 * nx * ny):
         forwards = turn < nx * ny

@@ -4,10 +4,27 @@ import numpy as np
 from numpy import float32 as f32
 
 from .interpolation import lower_voxel, nearest_voxel
-from .layout import MASKED_OUT
-from .vectors import TINY, dot, larger, load, moved, product, ratio, smaller, unit
+from .layout import MASKED_OUT, VOXEL_SIZE
+from .vectors import (
+    TINY,
+    dot,
+    inverse,
+    larger,
+    load,
+    load_slots,
+    moved,
+    product,
+    ratio,
+    smaller,
+    unit,
+)
 
 OUTSIDE = -1
+
+
+def voxels_per_mm(control: np.ndarray) -> tuple:
+    size = load_slots(control, VOXEL_SIZE)
+    return (inverse(size[0]), inverse(size[1]), inverse(size[2]))
 
 
 def _has_voxel(mask: np.ndarray, i: int, j: int, k: int) -> bool:

@@ -5,16 +5,10 @@ A cell coordinate is one whose floor is the index of the voxel.
 
 import numpy as np
 
-from .vectors import clamp, dot, larger, load, moved, smaller
+from .vectors import clamp, dot, larger, load, moved, smaller, transformed
 
 SHORTEST_VISIT_MM = 1e-3  # touching an edge or a corner is not a visit
 NEVER = 1e30
-
-
-def _cells(matrix: np.ndarray, point: tuple) -> tuple:
-    x = dot(load(matrix, 0, 0), point) + matrix[0, 3]
-    y = dot(load(matrix, 1, 0), point) + matrix[1, 3]
-    return (x, y, dot(load(matrix, 2, 0), point) + matrix[2, 3])
 
 
 def _length(points: np.ndarray, row: int) -> float:
@@ -109,11 +103,11 @@ def traverse(
         first = runs[line, 0]
         end = first + runs[line, 1]
         lone = _is_a_point(points, first, end - 1)
-        b = _cells(matrix, load(points, first, 0))
+        b = transformed(matrix, load(points, first, 0))
         visited = False
         for row in range(first, first + 1 if lone else end - 1):
             a = b
-            b = a if lone else _cells(matrix, load(points, row + 1, 0))
+            b = a if lone else transformed(matrix, load(points, row + 1, 0))
             if _is_beyond(a, b, shape):
                 continue
             i, j, k = _cell(a[0], nx), _cell(a[1], ny), _cell(a[2], nz)

@@ -69,6 +69,15 @@ def load(array: np.ndarray, row: int, column: int) -> tuple:
     return (array[row, column], array[row, column + 1], array[row, column + 2])
 
 
+def transformed(matrix: np.ndarray, point: tuple) -> tuple:
+    """`point` under the first three rows of an affine `matrix`."""
+    return (
+        dot(load(matrix, 0, 0), point) + matrix[0, 3],
+        dot(load(matrix, 1, 0), point) + matrix[1, 3],
+        dot(load(matrix, 2, 0), point) + matrix[2, 3],
+    )
+
+
 def load_slots(array: np.ndarray, slot: int) -> tuple:
     return (array[slot], array[slot + 1], array[slot + 2])
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dipy_xst._kernels import compiled
 from dipy_xst.core import Grid
-from dipy_xst.core.segments import Streamlines, as_runs, point_batches, segment_batches
+from dipy_xst.core.segments import Streamlines, point_batches, segment_batches
+from dipy_xst.core.stretches import Stretches
 from dipy_xst.core.visits import voxel_visits
 
 
@@ -12,9 +12,7 @@ def streamline_lengths(streamlines: Streamlines) -> np.ndarray:
     """Length in mm of each streamline."""
     lengths = np.zeros(len(streamlines))
     for first, points, sizes in point_batches(streamlines):
-        own = np.empty(len(sizes))
-        compiled("assembly").measure(points, as_runs(sizes), np.ones(3), own)
-        lengths[first : first + len(own)] = own
+        lengths[first : first + len(sizes)] = Stretches.of(sizes).lengths(points)
     return lengths
 
 

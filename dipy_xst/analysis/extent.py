@@ -11,11 +11,13 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from nibabel.affines import from_matvec
 
 from dipy_xst._kernels import compiled
 from dipy_xst.core import Grid, Volume
 from dipy_xst.core.blurring import blur
-from dipy_xst.core.segments import Streamlines, as_rows, segment_batches
+from dipy_xst.core.grid import bounds
+from dipy_xst.core.segments import Streamlines, as_rows, point_batches
 from dipy_xst.core.visits import TIE_BREAK_MM
 
 CELL = 1.5  # mm, the side of a cell and the standard deviation of the density's blur
@@ -46,20 +48,19 @@ class Extent:
     @classmethod
     def of(cls, streamlines: Streamlines, weight: float) -> Self:
         """From `streamlines` that are each the share `weight` of a bundle."""
-        pieces = [batch.subdivided(CELL) for batch in segment_batches(streamlines)]
-        lengths = np.concatenate([np.zeros(0), *(each.lengths for each in pieces)])
-        if not lengths.any():
+        batches = [(points, sizes) for _, points, sizes in point_batches(streamlines)]
+        if not batches:
             return cls.union([])
-        middles = np.concatenate([((each.start + each.stop) / 2).T for each in pieces], axis=1)
-        cells = np.floor((middles + TIE_BREAK_MM[:, None]) / CELL).astype(int)
-        cells -= cells.min(axis=1, keepdims=True)
-        shape = tuple(cells.max(axis=1) + 1)
-        index = np.ravel_multi_index(tuple(cells), shape)
-        mm = np.bincount(index, lengths, np.prod(shape))
-        density = weight * blur(mm.reshape(shape), 1, edge="constant", truncate=3).ravel() / CELL**3
-        used = np.flatnonzero((mm > 0) & (density >= DENSE / 10**FAINTEST))
-        points = [np.bincount(index, lengths * axis, len(mm))[used] / mm[used] for axis in middles]
-        return cls(np.column_stack(points), weight * mm[used], density[used])
+        corners = np.concatenate([bounds(points) for points, _ in batches]) / CELL
+        first, last = np.floor(corners.min(axis=0)) - 1, np.floor(corners.max(axis=0)) + 1
+        to_cells = from_matvec(np.eye(3) / CELL, TIE_BREAK_MM / CELL - first)
+        sums = np.zeros((*(last - first + 1).astype(int), 4))
+        for points, sizes in batches:
+            compiled("assembly").deposit(points, sizes, CELL, to_cells, sums)
+        mm = sums[..., 0]
+        density = weight * blur(mm, 1, edge="constant", truncate=3) / CELL**3
+        used = (mm > 0) & (density >= DENSE / 10**FAINTEST)
+        return cls(sums[used][:, 1:] / mm[used][:, None], weight * mm[used], density[used])
 
     @classmethod
     def union(cls, extents: Sequence["Extent"]) -> Self:

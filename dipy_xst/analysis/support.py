@@ -1,9 +1,9 @@
 """How well the rest of a bundle supports each point of a streamline."""
 
 import numpy as np
-from scipy import ndimage
 
 from dipy_xst.core import Grid, Volume
+from dipy_xst.core.blurring import blur
 from dipy_xst.core.segments import norms
 
 BLUR = 2.7  # mm, the standard deviation within which streamlines count as neighbours
@@ -42,15 +42,15 @@ def point_support(
     counted = np.ones(len(points), bool) if among is None else among.repeat(sizes)
     steps *= counted
     grid = Grid.around(points, CELL, margin=2 * BLUR)
-    cells = np.ravel_multi_index(tuple(np.rint(grid.to_voxels(points)).astype(int).T), grid.shape)
+    cells = Volume(np.arange(np.prod(grid.shape)).reshape(grid.shape), grid.affine).nearest(points)
     length = np.bincount(cells, steps, np.prod(grid.shape)).reshape(grid.shape)
-    blurred = ndimage.gaussian_filter(length / CELL**3, BLUR / CELL, mode="constant")
+    blurred = blur(length / CELL**3, BLUR / CELL, edge="constant")
     # What a straight streamline gives itself, in streamlines per mm².
     own = 1 / (2 * np.pi * BLUR**2)
     density = np.maximum(Volume(blurred, grid.affine).sample(points) - own * counted, 0)
 
-    level = np.where(counted, np.floor(progress * LEVELS), -1)
-    used = [n for n in range(LEVELS) if (level == n).any()] or [0]
-    medians = [np.median(density[level == n]) if (level == n).any() else 0 for n in used]
+    level = np.where(counted, np.floor(progress * LEVELS).clip(-1, LEVELS), -1).astype(np.int8)
+    by_level = {n: found for n in range(LEVELS) if len(found := density[level == n])}
+    used, medians = list(by_level) or [0], list(map(np.median, by_level.values())) or [0]
     typical = np.interp(progress * LEVELS - 0.5, used, medians)
     return density / np.maximum(typical, own)

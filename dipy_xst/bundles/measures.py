@@ -14,7 +14,8 @@ from dipy_xst.bundles.extraction.tract import Tract
 from dipy_xst.bundles.rows import Row
 from dipy_xst.bundles.thresholds import STOPPING
 from dipy_xst.core import Volume
-from dipy_xst.core.segments import as_sequence, expand
+from dipy_xst.core.segments import as_sequence
+from dipy_xst.core.stretches import Stretches
 from dipy_xst.prepare.prepared import PreparedScan
 
 Profiles = dict[str, analysis.Profile]  # by map
@@ -96,14 +97,12 @@ def profile_parts(tract: Tract, prepared: PreparedScan, depth: Volume) -> dict[K
     start, profiles = centres(tract.regions, [tract.bundle.start]), {}
     for part in (WHOLE, *tract.bundle.parts):
         points, sizes = flat(tract.parts[part])
-        owner, rank = expand(sizes)
-        levels = nearest_indices(points, sizes, start)
+        whole = Stretches.of(sizes)
+        onwards = Stretches(whole.first + nearest_indices(points, sizes, start), whole.end)
         # A streamline ends at its last deep point, unless it has none.
-        ends, deep = sizes.copy(), (depth.sample(points) >= RIM) & (rank >= levels[owner])
-        ends[owner[deep]] = 0
-        np.maximum.at(ends, owner[deep], rank[deep] + 1)
-        kept = (rank >= levels[owner]) & (rank < ends[owner])
-        nodes = equal_nodes(as_sequence(points.compress(kept, axis=0), ends - levels))
+        ends = onwards.end_of(np.flatnonzero(depth.sample(points) >= RIM))
+        kept = Stretches(onwards.first, np.where(ends > onwards.first, ends, whole.end))
+        nodes = equal_nodes(as_sequence(kept.take(points), kept.sizes))
         profiles[tract.key(part)] = {
             name: profile_at(nodes, volume) for name, volume in _maps(prepared).items()
         }

@@ -157,9 +157,6 @@ def _save_volumes(folder: Path, search: Search) -> None:
                 path, text = folder / f"{name}.nii.gz", scan_mark(volume.affine, prepared.grid)
                 io.save_volume(path, *volume, description=text)
 
-    def save_own(tract: Tract) -> None:
-        save(_tract_volumes(tract, search))
-
     save(
         {
             "regions/brain": prepared.volume(prepared.mask),
@@ -171,7 +168,7 @@ def _save_volumes(folder: Path, search: Search) -> None:
             **{f"maps/{name}_aligned": image for name, image in search.drawings.anatomy.items()},
         }
     )
-    _for_each_tract(save_own, search, "Tracts mapped")
+    _for_each_tract(lambda tract: save(_tract_volumes(tract, search)), search, "Tracts mapped")
 
 
 def _tract_volumes(tract: Tract, search: Search) -> dict[str, Volume | None]:

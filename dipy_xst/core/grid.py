@@ -21,6 +21,19 @@ def within(points: np.ndarray, low: ArrayLike, high: ArrayLike) -> np.ndarray:
     return x & y & z
 
 
+def bounds(points: ArrayLike) -> np.ndarray:
+    """The lowest and the highest corner of the box that holds (N, 3) `points`."""
+    axes = np.transpose(points).copy()  # numpy is slow to reduce across short rows
+    return np.array([axes.min(axis=1), axes.max(axis=1)])
+
+
+def box_around(mask: np.ndarray, margin: int = 0) -> tuple[slice, ...]:
+    """The box of the voxels that are not zero, or else of the first voxel, with a `margin`."""
+    others = ((1, 2), (0, 2), (0, 1))
+    used = [np.flatnonzero(mask.any(axis=axes)).tolist() or [0] for axes in others]
+    return tuple(slice(max(axis[0] - margin, 0), axis[-1] + margin + 1) for axis in used)
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Where the voxels of an image are.
@@ -74,8 +87,8 @@ class Grid:
     @classmethod
     def around(cls, points: np.ndarray, spacing: float, margin: float = 0.0) -> "Grid":
         """An RAS grid of `spacing` mm, centred on the box `margin` mm outside world `points`."""
-        axes = np.transpose(points).copy()  # numpy is slow to reduce across short rows
-        low, high = axes.min(axis=1) - margin, axes.max(axis=1) + margin
+        low, high = bounds(points)
+        low, high = low - margin, high + margin
         # The allowance keeps a box that is a whole number of voxels wide from hanging on rounding.
         shape = np.ceil((high - low) / spacing - SAME_PLACE) + 1
         affine = np.diag([spacing, spacing, spacing, 1.0])

@@ -125,6 +125,9 @@ class Region:
         """The voxels of `grid` whose centres lie in the region. A thin region may have none."""
         mask = np.zeros(grid.shape, bool)
         for piece in self.pieces:
+            if isinstance(piece, Volume) and piece.grid == grid:
+                mask |= piece.data
+                continue
             for plane, index in _planes(piece, grid):
                 mask[plane] |= piece.nearest(apply_affine(grid.affine, index))
         return mask

@@ -8,6 +8,7 @@ import numpy as np
 from nibabel.streamlines import ArraySequence
 
 from dipy_xst._kernels import reshaped
+from dipy_xst.core.stretches import Stretches
 
 Streamlines = Sequence[np.ndarray] | ArraySequence
 
@@ -47,7 +48,7 @@ def expand(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def as_runs(sizes: np.ndarray) -> np.ndarray:
     """For lines of `sizes` that lie end to end: the first row of each, and its size."""
-    return np.column_stack([np.cumsum(sizes) - sizes, sizes]).astype(np.int64, copy=False)
+    return Stretches.of(sizes).runs
 
 
 def as_sequence(rows: np.ndarray, sizes: np.ndarray) -> ArraySequence:
@@ -82,10 +83,17 @@ def rounded(values: np.ndarray, step: float) -> np.ndarray:
 def packed(sequence: ArraySequence) -> tuple[np.ndarray, np.ndarray]:
     """The rows of `sequence` end to end, with no copy if they lie so already, and its sizes."""
     sizes = np.asarray(sequence._lengths, np.int64)
-    shifts = np.asarray(sequence._offsets, np.int64) - (np.cumsum(sizes) - sizes)
+    firsts = np.asarray(sequence._offsets, np.int64)
+    shifts = firsts - (np.cumsum(sizes) - sizes)
     if not len(sizes) or not np.ptp(shifts):
         return sequence._data[shifts.max(initial=0) :][: sizes.sum()], sizes
-    return sequence._data.take(shifts.repeat(sizes) + np.arange(sizes.sum()), axis=0), sizes
+    return Stretches(firsts, firsts + sizes).take(sequence._data), sizes
+
+
+def cut(sequence: ArraySequence, ranks: Stretches, backwards: np.ndarray | bool) -> ArraySequence:
+    """A copy of a stretch of each line, counted from its own first row, and perhaps reversed."""
+    rows = Stretches(sequence._offsets + ranks.first, sequence._offsets + ranks.end)
+    return as_sequence(rows.take(sequence._data, backwards), rows.sizes)
 
 
 def point_batches(streamlines: Streamlines) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:

@@ -7,7 +7,7 @@ from nibabel.affines import apply_affine, from_matvec, voxel_sizes
 
 from dipy_xst._kernels import compiled, reshaped
 from dipy_xst.core.blurring import blur
-from dipy_xst.core.grid import SAME_PLACE, Grid
+from dipy_xst.core.grid import SAME_PLACE, Grid, box_around
 from dipy_xst.core.segments import as_rows
 
 FWHM_PER_SIGMA = 2.355
@@ -63,10 +63,8 @@ class Volume(_Fields):
 
     def cropped(self) -> "Volume":
         """The smallest box that holds every voxel that is not zero; one voxel if there is none."""
-        others = ((1, 2), (0, 2), (0, 1))
-        used = [np.flatnonzero(self.data.any(axis=axes)).tolist() or [0] for axes in others]
-        box = tuple(slice(axis[0], axis[-1] + 1) for axis in used)
-        corner = from_matvec(np.eye(3), [axis[0] for axis in used])
+        box = box_around(self.data)
+        corner = from_matvec(np.eye(3), [axis.start for axis in box])
         return Volume(np.ascontiguousarray(self.data[box]), self.affine @ corner)
 
     def pieces(self, least: float = 0.0) -> list["Volume"]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dipy_xst.core.limits import MAX_SAMPLES, check_limit
+from dipy_xst.io.compression import open_member
 from dipy_xst.io.inputs import reading
 from dipy_xst.io.outputs import atomic_path
 
@@ -48,11 +49,9 @@ def save_archive(
 
     header = {"format_version": version, **{name: stored(each) for name, each in content.items()}}
     with atomic_path(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
-        archive.compresslevel = 1
         for name, array in arrays.values():
             is_noisy = array.dtype.kind == "f" and np.count_nonzero(array) > SPARSE * array.size
-            archive.compression = zipfile.ZIP_STORED if is_noisy else zipfile.ZIP_DEFLATED
-            with archive.open(name, "w", force_zip64=True) as stream:
+            with open_member(archive, name, array.nbytes, compress=not is_noisy) as stream:
                 np.save(stream, array)
         archive.writestr(HEADER, json.dumps(header), zipfile.ZIP_DEFLATED)
 

@@ -13,12 +13,7 @@ from typing import IO, Any
 
 from dipy_xst._extras import MissingExtraError
 from dipy_xst.core.limits import MAX_TEXT_BYTES
-
-try:
-    # Gzip is most of the time that loading and saving take, and ISA-L is three times faster.
-    from isal import igzip as gzip
-except ImportError:  # it has no wheels for some processors
-    import gzip  # type: ignore[no-redef]
+from dipy_xst.io.compression import gzip
 
 DECOMPRESSORS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open}
 COMPRESSION_MARKS = {b"\x1f\x8b\x08": "gzip", b"BZh": "bzip2"}

@@ -8,6 +8,7 @@ import numpy as np
 from dipy.reconst.base import ReconstModel
 
 from dipy_xst._kernels import declared, layout
+from dipy_xst.core.grid import box_around
 from dipy_xst.reconst.field import (
     FibreField,
     Interpolation,
@@ -154,7 +155,10 @@ class FibreModel(ReconstModel):
     def field(self, data: np.ndarray, mask: np.ndarray | None, settings: Any) -> FibreField:
         """Prepare a 4D scan for tracking under a `TrackingSettings`, in the box around `mask`."""
         interpolation: Interpolation = settings.interpolation
-        box = _box(data.shape[:3], mask, _MARGINS[interpolation])
+        if mask is not None and not mask.any():
+            raise ValueError("the mask is empty")
+        inside = np.ones(data.shape[:3], bool) if mask is None else mask
+        box = box_around(inside, _MARGINS[interpolation])
         values = self._padded_channels(data[box])
         if interpolation == "spline":
             prefilter(values)
@@ -197,12 +201,3 @@ class FibreModel(ReconstModel):
             values[:, :, z : z + slab, : channels.shape[-1]] = channels
         assert values is not None
         return values
-
-
-def _box(shape: tuple[int, ...], mask: np.ndarray | None, margin: int) -> tuple[slice, ...]:
-    if mask is None:
-        return tuple(slice(0, size) for size in shape)
-    if not mask.any():
-        raise ValueError("the mask is empty")
-    spans = (np.flatnonzero(mask.any(axis=others)) for others in [(1, 2), (0, 2), (0, 1)])
-    return tuple(slice(max(span[0] - margin, 0), span[-1] + margin + 1) for span in spans)

@@ -12,8 +12,11 @@ from dipy.tracking.stopping_criterion import (
     StoppingCriterion,
     StreamlineStatus,
 )
+from scipy import ndimage
 
 from dipy_xst._kernels import layout
+from dipy_xst.core.grid import box_around
+from dipy_xst.core.stretches import Stretches
 from dipy_xst.reconst.field import FibreField, aligned_zeros
 from dipy_xst.tracking.criteria import (
     CHORD,
@@ -92,6 +95,7 @@ class Engine:
         reasons = range(layout.IN_EXCLUDED + 1)
         self.status_of = [_STATUS_OF_REASON.get(reason, own_stop) for reason in reasons]
         self.voxel_size = np.array(voxel_size, dtype=np.float32)
+        self.step = None if settings.scheme == "voxel" else float(step_size)
         self._control = control = field.control.copy()
         control[layout.VOXEL_SIZE : layout.VOXEL_SIZE + 3] = voxel_size
         control[layout.SCHEME] = SCHEMES[settings.scheme]
@@ -113,12 +117,27 @@ class Engine:
         """This thread's buffer of points, whose rows the last `trace` refers to."""
         return self._local.path
 
-    def excluding(self, voxels: np.ndarray) -> "Engine":
-        """The same engine, which gives up a path once it has run into the `voxels`."""
-        other = copy.copy(self)
+    def watching(self, excluded: np.ndarray, watched: Sequence[np.ndarray]) -> "Engine":
+        """The same engine, which gives up a path once it has run into the `excluded` voxels.
+
+        Its halves tell which of the `watched` masks they `may_enter`.
+        """
+        other, allowed = copy.copy(self), self.mask != layout.MASKED_OUT
         other.mask = self.mask.copy()
-        other.mask[voxels & (self.mask != layout.MASKED_OUT)] = layout.EXCLUDED
+        other.mask[excluded & allowed] = layout.EXCLUDED
+        # All of a step lies within half its length of one of its ends.
+        reach = 1 + (0.51 * (self.step or 0) / self.voxel_size).astype(int)
+        for index, voxels in enumerate(watched[: layout.MOST_MARKS]):
+            box = box_around(voxels, reach.max())
+            near = ndimage.maximum_filter(voxels[box], 2 * reach + 1)
+            other.mask[box][near & allowed[box]] |= layout.FIRST_MARK << index
         return other
+
+    def lengths(self, rows: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """The mm of runs of `counts` points from these `rows` of `path`."""
+        if self.step:
+            return self.step * (counts - 1)
+        return Stretches(rows, rows + counts).lengths(self.path, self.voxel_size)
 
     def trace(self, starts: np.ndarray, first_row: int = 0) -> np.ndarray:
         """Trace a half from each of `starts` into `path`, keeping its rows before `first_row`."""
@@ -170,18 +189,19 @@ class Engine:
             starts[: len(rows), :6] = rows
             self.field.kernel.trace(*arguments, starts[: len(rows)], path, 0, traced)
             local.waiting = dict(zip(rows, traced.tolist(), strict=True))
-        first, count, reason = half = local.waiting.pop(wanted)
+        first, count, reason, _ = half = local.waiting.pop(wanted)
         if self.regions or self.custom:
             self._cut(path, cut := np.array([half]))
-            first, count, reason = cut[0].tolist()
+            first, count, reason, _ = cut[0].tolist()
         return path[first : first + count, :3], reason
 
     def _cut(self, path: np.ndarray, halves: np.ndarray) -> None:
         """Apply the criteria that the kernel does not."""
         for region in self.regions if len(halves) else ():
-            firsts, end = halves[:, layout.FIRST_ROW], next_row(halves)
-            exits = firsts[0] + 1 + np.flatnonzero(region.steps_out(path[firsts[0] : end, :3]))
-            counts = np.append(exits, end)[np.searchsorted(exits, firsts, side="right")] - firsts
+            traced = stretches_of(halves)
+            rows = traced.rows()
+            exits = rows[1:][region.steps_out(path[rows, :3])]
+            counts = Stretches(traced.first + 1, traced.end).first_of(exits) - traced.first
             cut = counts < halves[:, layout.N_POINTS]
             halves[cut, layout.N_POINTS], halves[cut, layout.REASON] = counts[cut], layout.LEFT_MASK
         for half in halves if self.custom else ():
@@ -209,9 +229,22 @@ class Engine:
         return any(each.check_point(point) == StreamlineStatus.ENDPOINT for each in self.anatomy)
 
 
+def stretches_of(halves: np.ndarray) -> Stretches:
+    """Their rows of the path buffer."""
+    first = halves[:, layout.FIRST_ROW]
+    return Stretches(first, first + halves[:, layout.N_POINTS])
+
+
 def next_row(halves: np.ndarray, default: int = 0) -> int:
     """The first row of the path buffer after `halves`."""
-    return int(halves[-1, [layout.FIRST_ROW, layout.N_POINTS]].sum()) if len(halves) else default
+    return int(stretches_of(halves).end[-1]) if len(halves) else default
+
+
+def may_enter(marks: np.ndarray, index: int) -> np.ndarray:
+    """False for the `marks` of a path that is sure to miss the watched mask of this `index`."""
+    if index >= layout.MOST_MARKS:
+        return np.ones(len(marks), bool)
+    return marks & (layout.FIRST_MARK << index) > 0
 
 
 def make_starts(

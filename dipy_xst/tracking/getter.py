@@ -20,10 +20,10 @@ logger = logging.getLogger(__name__)
 
 def _array(view: Any) -> np.ndarray:
     """The array behind one of Cython's memory views. NumPy takes far longer to wrap one anew."""
-    if type(view) is np.ndarray:
-        return view
-    whole = type(base := view.base) is np.ndarray and len(base) == len(view)
-    return base if whole else np.asarray(view)
+    base = getattr(view, "base", None)
+    if type(base) is np.ndarray and (base.shape, base.strides) == (view.shape, view.strides):
+        return base
+    return np.asarray(view)
 
 
 class _Run(threading.local):

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dipy_xst._kernels import compiled, layout
-from dipy_xst.tracking.engine import Engine, make_starts, next_row
+from dipy_xst._kernels import layout
+from dipy_xst.core.stretches import Stretches
+from dipy_xst.tracking.engine import Engine, make_starts, next_row, stretches_of
 
 MAX_BRANCHES = 24
 """The most secondary paths from each half of a main path."""
@@ -17,20 +18,14 @@ _SLACK = 1e-3  # mm, so that rounding does not cost a path its last step
 @dataclass
 class Candidates:
     """For each streamline: its `pieces` for the kernel, its length in mm, its two stop reasons,
-    and the index of the start that it grew from. Main paths come first, one for each start."""
+    the marks of its halves, and the index of the start that it grew from. Main paths come first,
+    one for each start."""
 
     pieces: np.ndarray
     lengths: np.ndarray
     reasons: np.ndarray
+    marks: np.ndarray
     origins: np.ndarray
-
-
-def _lengths(engine: Engine, rows: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    mm = np.zeros(len(rows))
-    if len(rows):
-        runs = np.column_stack([rows, counts])
-        compiled("assembly").measure(engine.path, runs, engine.voxel_size, mm)
-    return mm
 
 
 def _pieces(back: np.ndarray, stem: np.ndarray, branch: np.ndarray | None = None) -> np.ndarray:
@@ -51,16 +46,17 @@ def trace_candidates(
     """Trace both ways from each of `points`, and with `branch` the secondary paths too."""
     longest = max_length + _SLACK
     forward = engine.trace(make_starts(points, headings, longest))
-    ahead = _lengths(engine, forward[:, _ROW], forward[:, _COUNT])
+    ahead = engine.lengths(forward[:, _ROW], forward[:, _COUNT])
     lost = forward[:, _REASON] == layout.IN_EXCLUDED  # and so the other half is given no length
     room = np.where(lost, 0, longest - ahead)
     backward = engine.trace(make_starts(points, -headings, room), next_row(forward))
     backward[lost, _REASON] = layout.IN_EXCLUDED
-    behind = _lengths(engine, backward[:, _ROW], backward[:, _COUNT])
+    behind = engine.lengths(backward[:, _ROW], backward[:, _COUNT])
     main = Candidates(
         _pieces(backward, forward),
         ahead + behind,
         np.column_stack([backward[:, _REASON], forward[:, _REASON]]),
+        backward[:, layout.MARKS] | forward[:, layout.MARKS],
         np.arange(len(points)),
     )
     if not branch or len(points) == 0:
@@ -73,11 +69,11 @@ def trace_candidates(
 
 def _forks(path: np.ndarray, halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The halves and rows at which branches start, thinned evenly to `MAX_BRANCHES` each."""
-    rows = np.flatnonzero(path[: next_row(halves), layout.OTHER : layout.OTHER + 3].any(axis=1))
-    half = np.searchsorted(halves[:, _ROW], rows, side="right") - 1
+    traced = stretches_of(halves)
     # A seed's other fibre has a main path of its own.
-    along = (rows > halves[half, _ROW]) & (rows < halves[half, _ROW] + halves[half, _COUNT])
-    rows, half = rows[along], half[along]
+    along = Stretches(traced.first + 1, traced.end)
+    rows = along.where(lambda own: own[:, layout.OTHER : layout.OTHER + 3].any(axis=1), path)
+    half = np.searchsorted(traced.first, rows, side="right") - 1
     found = np.bincount(half, minlength=len(halves))
     rank = np.arange(len(half)) - (np.cumsum(found) - found)[half]
     chosen = rank * MAX_BRANCHES % found[half] < MAX_BRANCHES
@@ -98,7 +94,7 @@ def _branches(
     others[np.sum(others * arriving, axis=1) < 0] *= -1
     stems = halves[half]
     stems[:, _COUNT] = rows - stems[:, _ROW] + 1
-    so_far = opposite[half] + _lengths(engine, stems[:, _ROW], stems[:, _COUNT])
+    so_far = opposite[half] + engine.lengths(stems[:, _ROW], stems[:, _COUNT])
     branches = engine.trace(make_starts(points, others, longest - so_far), next_row(halves))
     grown = branches[:, _COUNT] > 1
     half, stems, branches = half[grown], stems[grown], branches[grown]
@@ -106,7 +102,8 @@ def _branches(
     backs = halves[(half + n_main) % len(halves)]
     return Candidates(
         _pieces(backs, stems, branches),
-        so_far[grown] + _lengths(engine, branches[:, _ROW], branches[:, _COUNT]),
+        so_far[grown] + engine.lengths(branches[:, _ROW], branches[:, _COUNT]),
         np.column_stack([backs[:, _REASON], branches[:, _REASON]]),
+        backs[:, layout.MARKS] | stems[:, layout.MARKS] | branches[:, layout.MARKS],
         half % n_main,
     )

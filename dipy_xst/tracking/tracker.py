@@ -22,7 +22,7 @@ from dipy_xst.tracking.criteria import (
     criterion_for,
     picklable,
 )
-from dipy_xst.tracking.engine import Engine
+from dipy_xst.tracking.engine import Engine, may_enter
 from dipy_xst.tracking.getter import XSTDirectionGetter
 from dipy_xst.tracking.paths import MAX_BRANCHES, Candidates, trace_candidates
 from dipy_xst.tracking.seeds import Seeds, is_resolved, voxels_of
@@ -188,7 +188,7 @@ class Tracker:
             if len(directions) != len(seeds):
                 raise ValueError(f"there are {len(seeds)} seeds but {len(directions)} directions")
         regions = [list(map(self._as_region, each)) for each in (include, exclude)]
-        engine, bad_ends = self._engine_for(regions[1]), self._bad_ends(return_all)
+        engine, bad_ends = self._engine_for(*regions), self._bad_ends(return_all)
         size = _BATCH_POINTS // self._engine.max_points
         size = int(np.clip(size // MAX_BRANCHES if self.settings.branch else size, 1, 512))
         # A few seeds are shared out too, unless that would reorder branches or a criterion's calls.
@@ -206,14 +206,27 @@ class Tracker:
         threads = 1 if self._engine.custom or len(seeds) <= size else self.nbr_threads
         return ordered_map(run, range(0, max(len(seeds), 1), size), threads)
 
-    def _engine_for(self, exclude: Sequence[Region]) -> Engine:
-        """One that wastes no time on a path that has entered a mask on the scan's own grid."""
-        pieces = [piece for region in exclude for piece in region.pieces]
-        masks = [p.data for p in pieces if isinstance(p, Volume) and p.grid == self._grid]
-        # A branch may leave such a path, and a user's criterion may count on seeing all of it.
-        if not masks or self.settings.branch or self._engine.custom:
+    def _engine_for(self, include: Sequence[Region], exclude: Sequence[Region]) -> Engine:
+        """One that watches for all of `exclude` together, and then for each of `include`.
+
+        It wastes no time on a path that has entered an excluded mask on the scan's own grid.
+        """
+        if not include and not exclude:
             return self._engine
-        return self._engine.excluding(np.any(masks, axis=0))
+        watched = [self._touched(regions) for regions in (exclude, *([each] for each in include))]
+        # A branch may leave such a path, and a user's criterion may count on seeing all of it.
+        pieces = [] if self.settings.branch or self._engine.custom else Region.union(exclude).pieces
+        own = tuple(each for each in pieces if isinstance(each, Volume) and each.grid == self._grid)
+        return self._engine.watching(Region(own).centres_on(self._grid), watched)
+
+    def _touched(self, regions: Sequence[Region]) -> np.ndarray:
+        """The voxels that hold any part of what a streamline can enter in the `regions`."""
+        pieces = [
+            piece if isinstance(piece, Volume) else mask
+            for region in regions
+            for piece, mask in zip(region.pieces, region.masks, strict=True)
+        ]
+        return Region(tuple(pieces)).touched_on(self._grid)
 
     def _bad_ends(self, return_all: bool | None) -> list[int]:
         """The reasons to stop for which a streamline is discarded."""
@@ -260,6 +273,29 @@ class Tracker:
         discards[(lines.reasons == StopReason.EXCLUDED_REGION).any(axis=1)] = _EXCLUDED
         return discards
 
+    def _apply_regions(
+        self,
+        lines: Candidates,
+        discards: np.ndarray,
+        include: Sequence[Region],
+        exclude: Sequence[Region],
+    ) -> None:
+        """Add to `discards` each line that enters an excluded region or misses an included one."""
+        near = may_enter(lines.marks, 0)
+        hopeful = np.ones(len(discards), bool)
+        for index in range(len(include)):
+            hopeful &= may_enter(lines.marks, 1 + index)
+        asked = np.flatnonzero((discards == 0) & (near | hopeful))
+        points, sizes, _ = self._joined(lines.pieces[asked], point_values=False)
+        runs = as_runs(sizes)
+        for region in exclude:
+            left = (discards[asked] == 0) & near[asked]
+            discards[asked[left][entering(points, runs[left], region.masks)]] = _EXCLUDED
+        discards[(discards == 0) & ~hopeful] = _MISSED
+        for region in include:
+            left = discards[asked] == 0
+            discards[asked[left][~entering(points, runs[left], region.masks)]] = _MISSED
+
     def _batch(
         self,
         engine: Engine,
@@ -277,9 +313,7 @@ class Tracker:
         lines = trace_candidates(engine, voxels[seed_of], headings, max_length, branch=branch)
         discards = self._discard_reasons(lines, bad_ends)
         if include or exclude:
-            left = np.flatnonzero(discards == 0)
-            points, sizes, _ = self._joined(lines.pieces[left], point_values=False)
-            discards[left] = _region_discards(points, as_runs(sizes), include, exclude)
+            self._apply_regions(lines, discards, include, exclude)
         tally.stopped = _count(lines.reasons, StopReason)
         tally.discarded.update(_count(discards, DiscardReason))
 
@@ -310,18 +344,6 @@ class Tracker:
             affine = np.array(self.affine, dtype=np.float32, order="C")
             compiled("assembly").join(self._engine.path, pieces, affine, points, values)
         return points, sizes, values
-
-
-def _region_discards(
-    points: np.ndarray, runs: np.ndarray, include: Sequence[Region], exclude: Sequence[Region]
-) -> np.ndarray:
-    """The `DiscardReason` of each line that enters an excluded region or misses an included one."""
-    discards = np.zeros(len(runs), dtype=int)
-    for regions, wanted, reason in ((exclude, False, _EXCLUDED), (include, True, _MISSED)):
-        for region in regions:
-            left = np.flatnonzero(discards == 0)
-            discards[left[entering(points, runs[left], region.masks) != wanted]] = reason
-    return discards
 
 
 def _count(codes: np.ndarray, reasons: Any) -> Counter[Any]:

@@ -10,7 +10,8 @@ from dipy_xst._kernels import compiled
 from dipy_xst.align import TemplateMap
 from dipy_xst.bundles.definitions.bundle import MIDLINE_SLACK, Bundle
 from dipy_xst.core import Region
-from dipy_xst.core.segments import as_rows, as_sequence, expand, norms, packed
+from dipy_xst.core.segments import as_rows, cut, packed
+from dipy_xst.core.stretches import Stretches
 
 
 @dataclass(frozen=True)
@@ -40,35 +41,31 @@ class Course:
         onwards = centres(self.regions, bundle.through[:1] or bundle.ends)
         # The tips do not tell which way a line runs, since either may have gone astray.
         backwards = nearest_indices(points, sizes, onwards) < level
-        owner, rank = expand(sizes)
-        firsts = np.cumsum(sizes) - sizes
-        rows = firsts[owner] + np.where(backwards[owner], sizes[owner] - 1 - rank, rank)
-        level, points = np.where(backwards, sizes - 1 - level, level), points.take(rows, axis=0)
-        in_template = self.template.to_template(points)
-
-        def first_where(holds: np.ndarray) -> np.ndarray:
-            """The rank of each streamline's first such point; its size if there is none."""
-            return np.minimum.reduceat(np.where(holds, rank, sizes[owner]), firsts)
-
-        astray = (rank < level[owner]) & ~self._inside(bundle.trim.start, points, in_template)
-        first, end = np.maximum.reduceat(np.where(astray, rank + 1, 0), firsts), sizes
-        passing = np.zeros(len(sizes), bool)
-        if trim_end:
-            at_end = self.joined(bundle.ends).contains(points) & (rank > level[owner])
-            leaves = np.maximum.reduceat(np.where(at_end, rank + 1, 0), firsts)
-            if bundle.trim.end:
-                beyond = ~at_end & ~self._inside(bundle.trim.end, points, in_template)
-                leaves = first_where(beyond & (rank > first_where(at_end)[owner]))
-            steps = norms(np.diff(points, axis=0, prepend=points[:1]))
-            passing = np.bincount(owner, steps * (rank > leaves[owner])) > bundle.trim.overshoot
-            end = np.where(passing, sizes, leaves) if bundle.trim.end else sizes
-        kept = (rank >= first[owner]) & (rank < end[owner])
-        x = np.where(kept, in_template[:, 0], in_template[firsts + level, 0][owner])
-        lowest, highest = (ufunc.reduceat(x, firsts) for ufunc in (np.minimum, np.maximum))
-        lines = take_points(found, rows[kept], end - first)
+        whole = Stretches.of(sizes)
+        points = whole.take(points, backwards)
+        start = whole.first + np.where(backwards, sizes - 1 - level, level)
+        before, after = Stretches(whole.first, start), Stretches(start + 1, whole.end)
+        first = before.end_of(self._outside(bundle.trim.start, before, points))
+        end, passing = whole.end, np.zeros(len(sizes), bool)
+        if trim_end and (bundle.trim.end or np.isfinite(bundle.trim.overshoot)):
+            leaves = self._leaving_end(after, points)
+            passing = Stretches(leaves, whole.end).lengths(points) > bundle.trim.overshoot
+            end = np.where(passing, whole.end, leaves) if bundle.trim.end else whole.end
+        ranks = np.where(backwards, whole.end - [end, first], [first, end] - whole.first)
+        lines = take_points(found, Stretches(*ranks), backwards)
         joins = self.joined(bundle.ends).entered_by(lines.streamlines)
         joins &= ~passing & ~self._ends_wrongly(lines)
-        return lines, joins & self._obeys_midline(lowest, highest)
+        joins[joins] = self._obeys_midline(Stretches(first, end).only(joins), points)
+        return lines, joins
+
+    def _leaving_end(self, after: Stretches, points: np.ndarray) -> np.ndarray:
+        """The row at which each line is past its end. These are its points `after` the start."""
+        at_end = after.where(self.joined(self.bundle.ends).contains, points)
+        if not self.bundle.trim.end:
+            return after.end_of(at_end)
+        beyond = Stretches(after.first_of(at_end), after.end)
+        outside = self._outside(self.bundle.trim.end, beyond, points)
+        return beyond.first_of(outside[~np.isin(outside, at_end, kind="table")])
 
     def _ends_wrongly(self, lines: Tractogram) -> np.ndarray:
         """A zone that the user gave holds, whatever lies there, since function can move."""
@@ -80,21 +77,25 @@ class Course:
             wrong &= ~self.regions[name].entered_by(lines.streamlines)
         return wrong
 
-    def _inside(self, name: str, points: np.ndarray, in_template: np.ndarray) -> np.ndarray:
-        """Which points the trimming region `name` keeps. A lost template cuts nothing."""
-        if name in self.regions:
-            return self.regions[name].contains(points)
-        if name and self.template.found_head:
-            return self.bundle.regions[name].contains(in_template, self.bundle.sides[self.side])
-        return np.ones(len(points), bool)
+    def _outside(self, name: str, among: Stretches, points: np.ndarray) -> np.ndarray:
+        """The rows that the trimming region `name` does not keep. A lost template cuts nothing."""
 
-    def _obeys_midline(self, lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
-        """From each streamline's range of x in the template."""
+        def is_outside(own: np.ndarray) -> np.ndarray:
+            if name in self.regions:
+                return ~self.regions[name].contains(own)
+            sign = self.bundle.sides[self.side]
+            return ~self.bundle.regions[name].contains(self.template.to_template(own), sign)
+
+        cuts = name in self.regions or (name and self.template.found_head)
+        return among.where(is_outside, points) if cuts else np.zeros(0, int)
+
+    def _obeys_midline(self, lines: Stretches, points: np.ndarray) -> np.ndarray:
         if self.bundle.midline == "may_cross" or not self.template.found_head:
-            return np.ones(len(lowest), bool)
+            return np.ones(len(lines.first), bool)
+        x, own = self.template.to_template(lines.take(points))[:, 0], Stretches.of(lines.sizes)
         if self.bundle.midline in ("cross", "decussate"):
-            return (lowest < 0) & (highest > 0)
-        return (lowest if self.side == "right" else -highest) >= -MIDLINE_SLACK
+            return (own.least(x, 0) < 0) & (own.least(-x, 0) < 0)
+        return own.least(x if self.side == "right" else -x, 0) >= -MIDLINE_SLACK
 
 
 def centres(regions: Mapping[str, Region], names: Sequence[str]) -> np.ndarray:
@@ -118,15 +119,14 @@ def nearest_indices(points: np.ndarray, sizes: np.ndarray, targets: np.ndarray) 
     return ranks
 
 
-def take_points(lines: Tractogram, rows: np.ndarray, sizes: np.ndarray) -> Tractogram:
-    """The same streamlines, made of these `rows` of their points, with their values."""
+def take_points(
+    lines: Tractogram, ranks: Stretches, backwards: np.ndarray | bool = False
+) -> Tractogram:
+    """The same streamlines with their values, as `cut` leaves them."""
     return Tractogram(
-        as_sequence(flat(lines)[0].take(rows, axis=0), sizes),
+        cut(lines.streamlines, ranks, backwards),
         # Why each end stopped no longer holds once streamlines are turned and cut.
         {k: v for k, v in lines.data_per_streamline.items() if k != "stop_reasons"},
-        {
-            k: as_sequence(packed(v)[0].take(rows, axis=0), sizes)
-            for k, v in lines.data_per_point.items()
-        },
+        {k: cut(v, ranks, backwards) for k, v in lines.data_per_point.items()},
         affine_to_rasmm=np.eye(4),
     )

@@ -25,7 +25,6 @@ from dipy_xst.bundles.extraction.weighing import weigh
 from dipy_xst.bundles.options import TractOptions
 from dipy_xst.bundles.review.grades import repeatability, support
 from dipy_xst.core import Grid, Region
-from dipy_xst.core.threads import ordered_map
 from dipy_xst.prepare.drawings import Drawings
 from dipy_xst.prepare.prepared import PreparedScan
 from dipy_xst.tracking import DiscardReason, Tracker, bootstrap, seeds_in
@@ -114,7 +113,10 @@ def _stable_estimate(
     # The other streamlines are one more group, and those that were not wanted support nothing.
     groups = np.where(sample.joins, sample.groups, -1)[sample.wanted]
     joins, first_round = sample.joins[sample.wanted], sample.first_round[sample.wanted]
-    lines, links, kept, fringe = weigh(sample.lines[sample.wanted], groups, course, evidence.fibres)
+    copies = [joins & (sample.copies[sample.wanted] == copy) for copy in range(len(trackers))]
+    lines, links, kept, fringe, kept_apart = weigh(
+        sample.lines[sample.wanted], groups, course, evidence.fibres, copies
+    )
     fringe &= joins
     saved = subset(lines, kept)
     if options.bootstrap and kept.any():
@@ -126,12 +128,7 @@ def _stable_estimate(
         bare = Tractogram(lines.streamlines[chosen], affine_to_rasmm=np.eye(4))
         return sort_streamlines(bare, joins[chosen], course)
 
-    def half(copy: int) -> dict[str, Tractogram]:
-        own = joins & (sample.copies[sample.wanted] == copy)
-        own[own] = weigh(lines[own], groups[own], course, evidence.fibres).kept
-        return parts_of(own)
-
-    halves = list(ordered_map(half, range(len(trackers)), trackers[0].nbr_threads))
+    halves = [parts_of(own & kept_apart) for own in copies]
     graded = (WHOLE, *course.bundle.parts)
     first = {WHOLE: joins & first_round}
     for name, part in course.bundle.parts.items():

@@ -14,6 +14,7 @@ from dipy_xst.bundles.extraction.weighing import groups_of, in_tissue
 from dipy_xst.bundles.options import TractOptions
 from dipy_xst.bundles.thresholds import SAMPLING
 from dipy_xst.core import Region, Volume
+from dipy_xst.core.grid import within
 from dipy_xst.core.segments import as_sequence, packed, rounded
 from dipy_xst.core.threads import ordered_map
 from dipy_xst.denoise import denoise
@@ -162,12 +163,12 @@ def draw_sample(
 class _SeedSupply:
     """Random seeds in a region, none of them twice."""
 
-    def __init__(self, seeds: np.ndarray) -> None:
-        self._left = seeds
+    def __init__(self, seeds: np.ndarray, order: np.ndarray) -> None:
+        self._seeds, self._left = seeds, order
 
     def __call__(self, count: float) -> np.ndarray:
         taken, self._left = np.split(self._left, [round(count)])
-        return taken
+        return self._seeds[taken]
 
 
 def seed_supply(
@@ -178,9 +179,10 @@ def seed_supply(
     seeds = seeds_in(region, prepared.grid, -(-2 * max(most, 1) // size))[:]
     # Each voxel has the same pattern of seeds, and a path's random turns depend on its seed.
     seeds += rng.uniform(-0.005, 0.005, seeds.shape)
+    usable = np.arange(len(seeds))
     if white_only:
-        seeds = seeds[prepared.volume(prepared.fa).nearest(seeds) > SAMPLING.white_fa]
-    return _SeedSupply(rng.permutation(seeds))
+        usable = usable[prepared.volume(prepared.fa).nearest(seeds) > SAMPLING.white_fa]
+    return _SeedSupply(seeds, rng.permutation(usable))
 
 
 @dataclass
@@ -234,9 +236,8 @@ def _rounded(tracks: Tracks) -> Tracks:
     assert tracks.grid and tracks.values is not None
     points = rounded(tracks.points, SAMPLING.point_precision)
     # DIPY refuses a file with any point beyond the image, so the outermost voxels are spared.
-    inner = np.zeros(tracks.grid.shape, bool)
-    inner[1:-1, 1:-1, 1:-1] = True
-    spared = np.flatnonzero(~Volume(inner, tracks.grid.affine).nearest(points))
+    inner = np.subtract(tracks.grid.shape, 1.5)
+    spared = ~within(tracks.grid.to_voxels(points), (0.5, 0.5, 0.5), inner)
     points[spared] = tracks.points[spared]
     return replace(tracks, points=points, values=rounded(tracks.values, SAMPLING.value_precision))
 

@@ -1,5 +1,6 @@
 """Keeping a streamline for the evidence that the scan gives it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,66 +13,88 @@ from dipy_xst.analysis.support import point_support
 from dipy_xst.bundles.extraction.course import Course, flat, take_points
 from dipy_xst.bundles.thresholds import WEIGHING
 from dipy_xst.core import Region, Volume
-from dipy_xst.core.segments import as_runs, expand, norms
+from dipy_xst.core.segments import as_runs, norms
+from dipy_xst.core.stretches import Stretches
 from dipy_xst.core.visits import entering
 from dipy_xst.reconst.deconvolution import FibreWeights
 from dipy_xst.tracking import DiscardReason, Tracks
 
 
 class Weighed(NamedTuple):
-    """Streamlines, with each one's weakest link, and whether it is kept or nearly so."""
+    """Streamlines, with each one's weakest link, and whether it is kept or nearly so.
+
+    `kept_apart` tells whether it would be kept among those of its own sample alone.
+    """
 
     lines: Tractogram
     links: np.ndarray
     kept: np.ndarray
     fringe: np.ndarray
+    kept_apart: np.ndarray
 
 
-def weigh(lines: Tractogram, groups: np.ndarray, course: Course, fibres: FibreWeights) -> Weighed:
+def weigh(
+    lines: Tractogram,
+    groups: np.ndarray,
+    course: Course,
+    fibres: FibreWeights,
+    samples: Sequence[np.ndarray] = (),
+) -> Weighed:
     """Keep the streamlines that the scan's fibres bear out best, less those that run alone.
 
     Each of the `groups` has a standard of its own, so that a weak part is not erased. What lies
     beyond the bundle's start or end is cut where it runs alone, since the rest may be sound.
+    Each of the `samples` marks some of the streamlines, to be weighed apart as well.
     """
+    kept_apart = np.zeros(len(lines), bool)
     if not len(lines):
-        return Weighed(lines, np.zeros(0), np.zeros(0, bool), np.zeros(0, bool))
+        return Weighed(lines, np.zeros(0), kept_apart, kept_apart.copy(), kept_apart)
     points, sizes = flat(lines)
-    level, (owner, rank) = course.start_indices(lines), expand(sizes)
-    firsts, progress = np.cumsum(sizes) - sizes, rank - level[owner]
-    progress = progress / np.maximum(sizes - level, 1)[owner]
+    whole = Stretches.of(sizes)
+    start = whole.first + course.start_indices(lines)
+    after = Stretches(start + 1, whole.end)
+    arrival = after.first_of(after.where(course.joined(course.bundle.ends).contains, points))
     step = float(np.median(norms(np.diff(points, axis=0))))
-    judged = (progress >= 0) & (step * np.minimum(rank, sizes[owner] - 1 - rank) >= WEIGHING.tip)
-
-    def least(values: np.ndarray) -> np.ndarray:
-        return np.minimum.reduceat(np.where(judged, values, values.max()), firsts)
-
-    def first_where(holds: np.ndarray) -> np.ndarray:
-        return np.minimum.reduceat(np.where(holds, rank, sizes[owner]), firsts)
+    tip = math.ceil(WEIGHING.tip / step)
+    judged = Stretches(np.maximum(start, whole.first + tip), whole.end - tip)
 
     evidence = np.log(fibres.along(points, sizes) + WEIGHING.floor)
-    links = least(ndimage.uniform_filter1d(evidence, 2 * int(WEIGHING.stretch / step / 2) + 1))
-    scores = links + WEIGHING.course_weight * np.add.reduceat(evidence, firsts) / sizes
-    good, fair = (
-        scores >= _standard(scores, groups, share) for share in (WEIGHING.kept, WEIGHING.fringe)
-    )
-    density = np.zeros(len(points))
-    for group in np.unique(groups[fair]):
-        own = fair & (groups == group)
-        at = own[owner]
-        density[at] = point_support(points[at], sizes[own], progress[at], among=good[own])
-    at_end = course.joined(course.bundle.ends).contains(points) & (progress > 0)
-    before, beyond = progress < 0, rank > first_where(at_end)[owner]
-    company = least(np.where(beyond, np.inf, density))
-    kept, alone = good & (company >= WEIGHING.min_density), density < WEIGHING.min_density
-    first = np.maximum.reduceat(np.where(alone & before, rank + 1, 0), firsts)
-    end = first_where(alone & beyond)
-    rows = np.flatnonzero((rank >= first[owner]) & (rank < end[owner]))
-    cut = take_points(lines, rows, end - first)
+    smoothed = ndimage.uniform_filter1d(evidence, 2 * int(WEIGHING.stretch / step / 2) + 1)
+    links = judged.least(smoothed, smoothed.max())
+    scores = links + WEIGHING.course_weight * np.add.reduceat(evidence, whole.first) / sizes
+
+    def best(among: np.ndarray, share: float) -> np.ndarray:
+        chosen = among.copy()
+        chosen[among] = scores[among] >= _standard(scores[among], groups[among], share)
+        return chosen
+
+    def support_of(asked: np.ndarray, lending: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """At each point, and the least for each streamline as far as its arrival."""
+        density = np.zeros(len(points), np.float32)
+        for group in np.unique(groups[asked]):
+            own = asked & (groups == group)
+            rows, counts = whole.only(own).rows(), sizes[own]
+            progress = (rows - start[own].repeat(counts)) / (whole.end - start)[own].repeat(counts)
+            own_points = whole.only(own).take(points)
+            density[rows] = point_support(own_points, counts, progress, among=lending[own])
+        inner = Stretches(judged.first, np.minimum(judged.end, arrival + 1))
+        return density, inner.least(density, np.inf)
+
+    for sample in filter(np.any, samples):
+        good = best(sample, WEIGHING.kept)
+        kept_apart |= good & (support_of(good, good)[1] >= WEIGHING.min_density)
+    good, fair = (best(sizes > 0, share) for share in (WEIGHING.kept, WEIGHING.fringe))
+    density, company = support_of(fair, good)
+    kept = good & (company >= WEIGHING.min_density)
+    alone = np.flatnonzero(density < WEIGHING.min_density)
+    first = Stretches(whole.first, start).end_of(alone)
+    end = Stretches(arrival + 1, whole.end).first_of(alone)
     return Weighed(
-        cut,
+        take_points(lines, Stretches(first - whole.first, end - whole.first)),
         np.exp(links) - WEIGHING.floor,
         kept,
         fair & ~kept & (company >= WEIGHING.fringe_density),
+        kept_apart,
     )
 
 
@@ -89,16 +112,15 @@ def in_tissue(tracks: Tracks, passable: Volume, include: Sequence[Region]) -> Tr
     """The longest stretch of each that is `passable`, if that still enters all of `include`."""
     if not len(tracks):
         return tracks
-    (owner, rank), closed = expand(tracks.sizes), ~passable.nearest(tracks.points)
+    whole, closed = Stretches.of(tracks.sizes), ~passable.nearest(tracks.points)
     # One point alone may only graze a voxel's corner.
-    closed &= np.roll(closed, 1) | np.roll(closed, -1)
-    stretch = np.cumsum(closed | (rank == 0))
-    lengths = np.bincount(stretch, ~closed)[stretch] * ~closed
-    firsts = np.cumsum(tracks.sizes) - tracks.sizes
-    longest = lengths == np.maximum.reduceat(lengths, firsts)[owner]
-    kept = (stretch == np.maximum.reduceat(stretch * longest, firsts)[owner]) & ~closed
-    sizes, points = np.bincount(owner[kept], minlength=len(tracks)), tracks.points[kept]
-    values = None if tracks.values is None else tracks.values[kept]
+    stops = np.flatnonzero(closed & (np.roll(closed, 1) | np.roll(closed, -1)))
+    pieces = Stretches(np.sort(np.r_[whole.first, stops + 1]), np.sort(np.r_[whole.end, stops]))
+    # Each streamline has one piece more than it has stops. Of equal pieces, the last is taken.
+    count, firsts = len(pieces.first), np.arange(len(tracks)) + np.searchsorted(stops, whole.first)
+    kept = pieces.only(np.maximum.reduceat(pieces.sizes * count + np.arange(count), firsts) % count)
+    sizes, points = kept.sizes, kept.take(tracks.points)
+    values = None if tracks.values is None else kept.take(tracks.values)
     lost = sizes < 2
     for region in include:
         left = np.flatnonzero(~lost)
@@ -112,9 +134,8 @@ def groups_of(lines: Tractogram, course: Course) -> np.ndarray:
     if not len(lines) or not course.bundle.zones:
         return np.zeros(len(lines), int)
     points, sizes = flat(lines)
-    rank, firsts = expand(sizes)[1], np.cumsum(sizes) - sizes
-    lasts = [np.zeros(len(lines))]
+    whole, lasts = Stretches.of(sizes), [np.zeros(len(lines))]
     for zone in (course.regions[name] for name in course.bundle.zones):
-        last = np.maximum.reduceat(rank * zone.contains(points), firsts)
-        lasts.append(zone.entered_by(lines.streamlines) * (1 + last))
+        last = whole.end_of(np.flatnonzero(zone.contains(points))) - whole.first
+        lasts.append(zone.entered_by(lines.streamlines) * np.maximum(last, 1))
     return np.argmax(lasts, axis=0)

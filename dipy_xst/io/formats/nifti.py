@@ -10,8 +10,9 @@ import numpy as np
 from nibabel.freesurfer import mghformat
 
 from dipy_xst.core import Grid
+from dipy_xst.io.compression import gzip
 from dipy_xst.io.formats.stored import StoredImage, VoxelFile, greatest_shift, in_millimetres
-from dipy_xst.io.inputs import first_bytes, gzip, is_file, without_extension
+from dipy_xst.io.inputs import first_bytes, is_file, without_extension
 
 FORMS_AGREE = 0.5  # voxels
 QUATERNION_ROUNDING = 2e-3  # radians, which a float32 qform can reach near a half turn

@@ -7,7 +7,6 @@ import contextlib
 import json
 import logging
 import re
-import sys
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,14 +17,13 @@ from nibabel.streamlines import Tractogram
 
 from dipy_xst.core import Grid
 from dipy_xst.core.limits import MAX_SAMPLES, MAX_TEXT_BYTES, check_limit
+from dipy_xst.io.compression import open_member
 from dipy_xst.io.formats.batches import Batch
 from dipy_xst.io.formats.encoders import SpoolingEncoder
 
 logger = logging.getLogger(__name__)
 
 GROUP = "group:"  # starts the name of a per-streamline value that marks the members of a group
-# A member's level of compression has a public name only from Python 3.13.
-LEVEL = "compress_level" if sys.version_info >= (3, 13) else "_compresslevel"
 MAX_MEMBERSHIPS = 2**30  # groups times streamlines, at a byte each
 MEMBER = re.compile(
     r"(?:(?P<folder>dpv|dps|groups)/)?(?P<name>[^./][^/]*?)(?:\.(?P<columns>\d+))?"
@@ -65,15 +63,10 @@ class TrxEncoder(SpoolingEncoder):
         with zipfile.ZipFile(self.stream, "w") as archive:
             archive.writestr(zipfile.ZipInfo("header.json"), json.dumps(header))
             for key in list(self.spools):
-                if not self.spools[key].tell():
+                if not (size := self.spools[key].tell()):
                     logger.info("Left out the group %s, which has no streamline.", Path(key).stem)
                     continue
-                member = zipfile.ZipInfo(key)
-                if self.compress:
-                    member.compress_type = zipfile.ZIP_DEFLATED
-                    setattr(member, LEVEL, 1)
-                member.file_size = self.spools[key].tell()  # decides whether zip64 is needed
-                with archive.open(member, "w") as target:
+                with open_member(archive, key, size, compress=self.compress) as target:
                     self.unspool(key, target)
 
 
