@@ -65,7 +65,10 @@ def profile_strip(
     panels = figure.subplots(1, len(profiles), squeeze=False, gridspec_kw=spacing)[0]
     for panel, (title, bundles) in zip(panels, profiles.items(), strict=True):
         lines = {name: _draw_profile(panel, each, colours[name]) for name, each in bundles.items()}
-        panel.set_title(title, size=7, pad=3, parse_math=False)
+        # Left to place these itself, Matplotlib would lay out every tick twice more.
+        panel.set_title(title, size=7, y=1, pad=3, parse_math=False)
+        panel.xaxis.set_label_coords(0, 0)
+        panel.yaxis.set_label_coords(0, 0)
         panel.set(ylabel="", xticks=[0, 50, 100], xticklabels=["0", "50", "100%"])
         panel.locator_params("y", nbins=3)
         panel.tick_params(labelsize=6, length=2, pad=1)

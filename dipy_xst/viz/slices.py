@@ -5,14 +5,18 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from contourpy import contour_generator
 from matplotlib.axes import Axes
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from scipy import ndimage
 
+from dipy_xst.core.blurring import blur
 from dipy_xst.viz._views import PAGE_AXES, View
 from dipy_xst.viz.colours import LESION_COLOUR
 from dipy_xst.viz.scenery import Fibres, Scenery, mask_share
-from dipy_xst.viz.tiles import OUTLINED, Tile, write
+from dipy_xst.viz.tiles import OUTLINED, Tile, fill, write
 
 PIXEL = 0.4  # mm
 HALF_THICKNESS = 0.5  # mm on either side of the plane
@@ -74,7 +78,9 @@ class Plane:
     def world(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The world points of page positions, with a row for each `y`."""
         right, up, normal = self.view.rotation
-        return x[None, :, None] * right + y[:, None, None] * up + (self.point @ normal) * normal
+        across, down = np.outer(x, right), np.outer(y, up) + (self.point @ normal) * normal
+        # As long rows, since numpy is slow along short ones.
+        return (across.ravel() + np.tile(down, len(x))).reshape(len(y), len(x), 3)
 
 
 def slice_tile(scenery: Scenery, plane: Plane, title: str = "", *, close: bool = False) -> Tile:
@@ -138,31 +144,37 @@ def _draw(scenery: Scenery, plane: Plane, x: np.ndarray, y: np.ndarray, panel: A
     points = plane.world(x, y)
     inside = mask_share(scenery.brain, points)
     lesion = mask_share(scenery.lesion, points) if scenery.lesion else 0 * inside
-    seen = np.clip(4 * ndimage.gaussian_filter(np.maximum(inside, lesion), 3) - 1, 0, 1)
-    pixels = np.atleast_3d(scenery.backdrop.sample(points)) * BRIGHTNESS * seen[..., None]
-    extent = x[0] - PIXEL / 2, x[-1] + PIXEL / 2, y[0] - PIXEL / 2, y[-1] + PIXEL / 2
-    pixels = np.broadcast_to(np.uint8(255 * pixels.clip(0, 1)), (*seen.shape, 3))
-    panel.imshow(pixels, origin="lower", extent=extent, interpolation="bilinear")
-
-    def outline(field: tuple[np.ndarray, ...], colour: str, fill: float, **style: Any) -> None:
-        if field[2].max() > 0:
-            if fill:
-                panel.contourf(*field, levels=[0, np.inf], colors=[colour], alpha=fill)
-            panel.contour(*field, levels=[0], colors=[colour], **style)
-
+    seen = np.clip(4 * blur(np.maximum(inside, lesion)[None], (0, 3, 3))[0] - 1, 0, 1)
+    fill(panel, np.atleast_3d(scenery.backdrop.sample(points)) * (BRIGHTNESS * seen[..., None]))
+    panel.set_xlim(x[0] - PIXEL / 2, x[-1] + PIXEL / 2)
+    panel.set_ylim(y[0] - PIXEL / 2, y[-1] + PIXEL / 2)
     for _, colour, mask, is_solid in scenery.outlines:
-        fill, line = (0.18, "solid") if is_solid else (0, "dashed")
-        outline(
-            (x, y, mask_share(mask, points) - 0.5), colour, fill, linewidths=0.7, linestyles=line
-        )
+        tint, line = (0.18, "solid") if is_solid else (0, "dashed")
+        _outline(panel, (x, y, mask_share(mask, points) - 0.5), colour, tint, lw=0.7, ls=line)
     for fibres in scenery.fibres:
         if field := fibre_field(fibres, plane):
-            outline(field, fibres.colour, 0.3, linewidths=0.7)
-    outline((x, y, lesion - 0.5), LESION_COLOUR, 0.12, linewidths=1.2)
-    panel.set(xlim=extent[:2], ylim=extent[2:])
+            _outline(panel, field, fibres.colour, 0.3, lw=0.7)
+    _outline(panel, (x, y, lesion - 0.5), LESION_COLOUR, 0.12, lw=1.2)
     if plane.gap:
         _draw_gap(panel, plane, plane.gap)
     _mark(panel, plane.view, np.ptp(x))
+
+
+def _outline(
+    panel: Axes, field: tuple[np.ndarray, ...], colour: str, tint: float, **style: Any
+) -> None:
+    """Draw the edge of where a field of x, y and values is positive, and `tint` what it holds."""
+    if field[2].max() <= 0:
+        return
+    contours = contour_generator(*field, line_type="SeparateCode", fill_type="OuterCode")
+
+    def patch(found: Any, **look: Any) -> None:
+        if pieces := list(map(Path, *found)):
+            panel.add_artist(PathPatch(Path.make_compound_path(*pieces), snap=False, **look))
+
+    if tint:
+        patch(contours.filled(0, np.inf), color=colour, alpha=tint, lw=0)
+    patch(contours.lines(0), color=colour, fill=False, joinstyle="round", zorder=2, **style)
 
 
 def _draw_gap(panel: Axes, plane: Plane, gap: Gap) -> None:

@@ -6,17 +6,19 @@ from functools import cached_property, partial
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, to_rgb
+from matplotlib.lines import Line2D
 from nibabel.affines import from_matvec
 from scipy import ndimage
 from scipy.spatial import KDTree
 
 from dipy_xst._kernels import compiled
 from dipy_xst.core import Grid, Volume
+from dipy_xst.core.blurring import blur
 from dipy_xst.core.grid import within
 from dipy_xst.core.segments import as_rows, norms, point_batches
 from dipy_xst.viz._views import LETTERS, View
 from dipy_xst.viz.scenery import Fibres, Scenery, mask_share
-from dipy_xst.viz.tiles import Tile, write
+from dipy_xst.viz.tiles import Tile, fill, write
 
 MOST_LINES = 350  # of one set of fibres
 BRAIN_SPACING, LESION_SPACING = 3.0, 0.6  # mm between the rays that find each surface
@@ -78,9 +80,10 @@ class Viewpoint:
 
     def _draw(self, fibres: Sequence[Fibres], with_lesion: bool, panel: Axes) -> None:
         view, x, y = self.view, self.x, self.y
-        pixels = self._glass[..., None].repeat(3, axis=2)
+        pixels = np.dstack([self._glass] * 3)
         depth, colours = _fibres(fibres, view, x, y)
-        pixels[np.isfinite(depth)] = colours[np.isfinite(depth)]
+        drawn = np.nonzero(np.isfinite(depth))
+        pixels[drawn] = colours[drawn]
         if self.lesion and with_lesion and self._wall[2].any():
             front, normals, cover = self._wall
             rows, columns = hit = np.nonzero(cover > 0)
@@ -89,7 +92,7 @@ class Viewpoint:
             surface = nearness_colours(points, fibres) * light[:, None]
             opacity = (cover[hit] * np.where(depth[hit] > front[hit], SHOW_THROUGH, 1))[:, None]
             pixels[hit] += opacity * (surface - pixels[hit])
-        panel.imshow(np.uint8(255 * pixels.clip(0, 1)), origin="lower", interpolation="antialiased")
+        fill(panel, pixels)
         _draw_axes(panel, view, len(x) / len(y))
 
 
@@ -148,13 +151,10 @@ def _fibres(
             places = as_rows((view.to_page(points) - (x[0], y[0], 0)) / pixel)
             draw(places, sizes, to_rgb(each.colour), tuple(LIGHT.tolist()), depth, colours)
     depth = np.where(depth > NOTHING, depth * pixel, -np.inf)
-    if (drawn := np.isfinite(depth)).any():
-        # What lies behind its neighbours is in their shadow.
-        level = np.where(drawn, depth, 0)
-        around = ndimage.gaussian_filter(level, 5) / (
-            ndimage.gaussian_filter(1.0 * drawn, 5) + 1e-9
-        )
-        colours *= np.clip(1.1 + (level - around) / 14, 0.5, 1.15)[..., None]
+    # What lies behind its neighbours is in their shadow.
+    drawn = np.isfinite(depth)
+    levels, weights = blur(np.array([np.where(drawn, depth, 0), drawn]), (0, 5, 5))[:, drawn]
+    colours[drawn] *= np.clip(1.1 + (depth[drawn] - levels / weights) / 14, 0.5, 1.15)[:, None]
     return depth, colours
 
 
@@ -165,7 +165,7 @@ def _draw_axes(panel: Axes, view: View, aspect: float) -> None:
         arm = view.rotation[:2, axis] * [0.06 / aspect, 0.06]
         if (length := np.hypot(*view.rotation[:2, axis])) > 0.35:
             ends = np.array([centre - arm, centre + arm])
-            panel.plot(*ends.T, color="white", lw=0.6, transform=panel.transAxes)
+            panel.add_artist(Line2D(*ends.T, color="white", lw=0.6, transform=panel.transAxes))
             for letter, sign in zip(letters, (-1, 1), strict=True):
                 place = centre + sign * arm * (1 + 0.45 / length)
                 write(panel, letter, *place, size=6.5, ha="center", va="center")

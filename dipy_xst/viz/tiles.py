@@ -3,9 +3,13 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
+from PIL import Image
 
 WIDTH = 7.4  # inches: that of a printed page, so type is as large as its size says
 DPI = 190
@@ -48,6 +52,26 @@ def tiled(rows: Sequence[Sequence[Tile]], *, tallest: float | Sequence[float] = 
             write(panel, tile.title, 0.5, 1, size=size, ha="center", va="bottom")
             left += width + spare
     return figure
+
+
+def fill(panel: Axes, pixels: np.ndarray) -> None:
+    """Stretch an image over the whole panel. It is grey or RGB from 0 to 1, lowest row first."""
+    values = np.atleast_3d(255 * pixels.clip(0, 1)).astype(np.uint8)
+    panel.add_artist(_Picture(Image.fromarray(values[..., 0] if values.shape[2] == 1 else values)))
+
+
+class _Picture(Artist):
+    """It is drawn in a fifth of the time that `imshow` takes."""
+
+    def __init__(self, image: Image.Image) -> None:
+        super().__init__()
+        self._image = image
+
+    def draw(self, renderer: RendererBase) -> None:
+        assert self.axes
+        left, bottom, right, top = np.rint(self.axes.bbox.extents).astype(int).tolist()
+        sized = self._image.resize((right - left, top - bottom), Image.Resampling.BILINEAR)
+        renderer.draw_image(renderer.new_gc(), left, bottom, np.array(sized.convert("RGBA")))
 
 
 def write(panel: Axes, text: str, x: float, y: float, *, size: float = 8, **style: str) -> None:
