@@ -190,7 +190,7 @@ class Tracker:
         regions = [list(map(self._as_region, each)) for each in (include, exclude)]
         engine, bad_ends = self._engine_for(*regions), self._bad_ends(return_all)
         size = _BATCH_POINTS // self._engine.max_points
-        size = int(np.clip(size // MAX_BRANCHES if self.settings.branch else size, 1, 512))
+        size = int(np.clip(size // MAX_BRANCHES if self.settings.branch else size, 1, 1024))
         # A few seeds are shared out too, unless that would reorder branches or a criterion's calls.
         if not (self.settings.branch or self._engine.custom):
             size = min(size, max(-(-len(seeds) // self.nbr_threads), _LEAST_BATCH))

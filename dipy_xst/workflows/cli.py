@@ -14,6 +14,8 @@ def _run(name: str) -> int:
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     # Imports and figures make many objects and little garbage: collecting often only costs time.
     gc.set_threshold(1_000_000)
+    # A thread that is back from a kernel would wait 5 ms each time for one that draws or imports.
+    sys.setswitchinterval(5e-4)
     try:
         module = importlib.import_module(f"dipy_xst.workflows.scripts.{name}")
         return int(getattr(module, f"{name.capitalize()}Script").main())
