@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from dipy.align.transforms import AffineTransform3D
@@ -17,7 +18,7 @@ from dipy_xst.align.mass_effect import Push, estimate_push
 from dipy_xst.align.similarity import correlation, detail_correlation, optimise
 from dipy_xst.align.template_map import MIN_MATCH, SIDES, TemplateMap
 from dipy_xst.core import Grid, Volume
-from dipy_xst.core.threads import thread_count
+from dipy_xst.core.threads import ordered_map, thread_count
 
 TEMPLATE_BOX = np.array([[-82.0, -116.0, -66.0], [82.0, 84.0, 94.0]])  # MNI mm
 SEARCH_SPACING, AFFINE_SPACING, WARP_SPACING = 10.0, 4.0, 2.5  # mm
@@ -37,20 +38,21 @@ class _Level:
         grid = Grid.around(TEMPLATE_BOX, spacing)
         self.affine, self.points = grid.affine, grid.centres()
         self.template = blurred_template(spacing).sample(self.points)
-        self._scan, self._ignore = contrast.blurred(spacing), ignore
+        self._scan, self._view = contrast.blurred(spacing), contrast.grid
+        self._ignore = ignore if ignore.data.any() else None
 
     def aligned(self, linear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The scan under an affine from MNI, and where it is known: in view and not ignored."""
         points = apply_affine(linear, self.points)
         if self.push:
             points = self.push.after(points)
-        known = self._scan.grid.contains(points)
-        if self._ignore.data.any():
+        known = self._view.contains(points)
+        if self._ignore:
             known &= self._ignore.sample(points) < 0.5
         return self._scan.sample(points), known
 
 
-def _search(level: _Level, centre: np.ndarray) -> np.ndarray:
+def _search(level: _Level, centre: np.ndarray, threads: int) -> np.ndarray:
     """The best rotation, shift and size from a range of head positions."""
     template_centre = np.average(level.points, axis=(0, 1, 2), weights=level.template)
 
@@ -69,10 +71,11 @@ def _search(level: _Level, centre: np.ndarray) -> np.ndarray:
         for pitch, yaw, height in itertools.product(SEARCH_PITCHES, SEARCH_YAWS, SEARCH_HEIGHTS)
     ]
     options = {"eps": 0.1, "maxiter": 25}
-    results = [
-        optimize.minimize(cost, start, method="L-BFGS-B", options=options, bounds=[(-70, 70)] * 7)
-        for start in sorted(starts, key=cost)[:SEARCH_FINALISTS]
-    ]
+    refine = partial(
+        optimize.minimize, cost, method="L-BFGS-B", options=options, bounds=[(-70, 70)] * 7
+    )
+    finalists = sorted(starts, key=cost)[:SEARCH_FINALISTS]
+    results = ordered_map(refine, finalists, threads)
     return matrix(min(results, key=lambda result: result.fun).x)
 
 
@@ -163,7 +166,7 @@ def register_template(
         _Level(scan, Volume(ignore, affine), spacing)
         for spacing in (SEARCH_SPACING, AFFINE_SPACING, WARP_SPACING)
     )
-    linear = _refine(medium, _search(coarse, centre))
+    linear = _refine(medium, _search(coarse, centre, threads))
     match = _match(fine, linear)
     if directions is not None and max(match.values()) >= MIN_MATCH / 2:
         anatomy = Anatomy(fa, md, signal, directions, mask, scan.grid, linear)

@@ -101,7 +101,13 @@ class Extent:
 def _corners(grid: Grid, points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For the eight voxels around each point: their flat index and their trilinear weight."""
     places = grid.to_voxels(points).T
-    for corner in itertools.product((0, 1), repeat=3):
-        voxels = np.floor(places).astype(int) + np.array(corner)[:, None]
-        index = np.ravel_multi_index(tuple(voxels), grid.shape, mode="clip")
-        yield index, (1 - np.abs(places - voxels)).prod(axis=0)
+    strides = grid.shape[1] * grid.shape[2], grid.shape[2], 1
+    sides = [
+        [
+            (stride * voxels.clip(0, size - 1), 1 - np.abs(along - voxels))
+            for voxels in np.floor(along).astype(int) + np.arange(2)[:, None]
+        ]
+        for along, size, stride in zip(places, grid.shape, strides, strict=True)
+    ]
+    for (i, u), (j, v), (k, w) in itertools.product(*sides):
+        yield i + j + k, u * v * w

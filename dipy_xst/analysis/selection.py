@@ -135,6 +135,8 @@ def parcellate(
 def _joins(streamlines: Streamlines, ends: Sequence[Region | VolumeLike]) -> np.ndarray:
     if len(ends) > 2:
         raise ValueError(f"A streamline has two ends, but {len(ends)} end regions were given")
+    if not ends:
+        return np.ones(len(streamlines), bool)
     points = endpoints(streamlines)
     held = np.ones((2, len(points), 2), dtype=bool)
     for index, region in enumerate(ends):

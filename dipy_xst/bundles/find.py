@@ -1,5 +1,6 @@
 """From a prepared scan to its `Search`: tracking and measuring, spread over the cores."""
 
+import itertools
 import logging
 import operator
 from collections.abc import Callable, Sequence
@@ -139,7 +140,7 @@ class Finder:
 
         # What needs no new tract fills the pauses between rounds of tracking.
         jobs: list[Callable[[], Any]] = [
-            partial(self._track, missing),
+            partial(self._track, missing, then=self.measured),
             lambda: self._each(self.measured, ready, max(self.threads - len(missing), 1)),
             partial(self.store.made, self._scan, check_scan),
         ]
@@ -182,19 +183,29 @@ class Finder:
         wanted = [(bundle, side) for bundle in bundles for side in bundle.sides]
         return wanted, [each for each in wanted if self.unedited(*each) is None]
 
-    def _track(self, wanted: Sequence[Wanted]) -> None:
-        """Tracts are found side by side, which keeps every core busy between rounds of tracking."""
+    def _track(self, wanted: Sequence[Wanted], then: Callable[..., Any] | None = None) -> None:
+        """Tracts are found side by side, which keeps every core busy between rounds of tracking.
+
+        While the last are found, a core that is free does `then` for each of the earlier ones.
+        """
         trackers, evidence = self.tools
         at_once = max(min(self.threads, len(wanted), MOST_AT_ONCE), 1)
         shared = [tracker.with_threads(self.threads // at_once) for tracker in trackers]
 
-        def track(each: Wanted) -> Tract:
-            return track_bundle(*each, self.prepared, self.traced, self.options, shared, evidence)
+        done = itertools.count(1)
 
-        for done, tract in enumerate(ordered_map(track, wanted, at_once), start=1):
-            self.store.put(self.tract_key(tract.bundle, tract.side), tract)
-            name = tract.bundle.spoken(tract.side)
-            logger.info("Tracked the %s (%d of %d).", name, done, len(wanted))
+        def track(bundle: Bundle, side: str) -> None:
+            given = self.prepared, self.traced, self.options
+            tract = track_bundle(bundle, side, *given, shared, evidence)
+            self.store.put(self.tract_key(bundle, side), tract)
+            logger.info("Tracked the %s (%d of %d).", bundle.spoken(side), next(done), len(wanted))
+
+        def follow_up(bundle: Bundle, side: str) -> None:
+            if then and not self._wanted([bundle])[1]:
+                then(bundle, side)
+
+        jobs = [partial(job, *each) for job in (track, follow_up) for each in wanted]
+        list(ordered_map(operator.call, jobs, at_once, ahead=len(jobs)))
 
     def shown(self, bundle: Bundle, side: str, *, edited: bool = True) -> Shown:
         """A tract that has been tracked, with what the user's filters leave unless not `edited`."""

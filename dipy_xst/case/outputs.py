@@ -185,8 +185,7 @@ def _tract_volumes(tract: Tract, search: Search) -> dict[str, Volume | None]:
 
 
 def _for_each_tract(save: Callable[[Tract], None], search: Search, stage: str) -> None:
-    # The report is drawn meanwhile, and takes longest, so it is left a core.
-    threads = min(max(thread_count(search.options.nbr_threads) - 1, 1), MOST_AT_ONCE)
+    threads = min(thread_count(search.options.nbr_threads), MOST_AT_ONCE)
     list(with_progress(ordered_map(save, search.tracts, threads), len(search.tracts), stage))
 
 

@@ -25,9 +25,9 @@ def thread_count(nbr_threads: int) -> int:
 
 
 def ordered_map(
-    function: Callable[[Job], Result], jobs: Iterable[Job], threads: int
+    function: Callable[[Job], Result], jobs: Iterable[Job], threads: int, *, ahead: int = 0
 ) -> Iterator[Result]:
-    """`map` on threads. Only a few jobs run ahead of the reader, so memory stays bounded.
+    """`map` on threads. Only a few jobs, or else `ahead`, run before the reader, to bound memory.
 
     If the reader stops, as at Ctrl-C, a job that runs a map of its own stops within that.
     """
@@ -44,7 +44,7 @@ def ordered_map(
     try:
         for job in jobs:
             pending.append(pool.submit(function, job))
-            if len(pending) > 2 * threads:
+            if len(pending) > (ahead or 2 * threads):
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

@@ -99,6 +99,8 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
 
 def jsonable(value: Any) -> Any:
     """`value` as strict JSON holds it."""
+    if type(value) is float:  # as nearly all are
+        return value if math.isfinite(value) else None
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, np.ndarray | np.generic):

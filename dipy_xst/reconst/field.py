@@ -145,8 +145,8 @@ class FibreField:
 
     def check_scratch(self) -> None:
         """Raise `ValueError` if the kernel wrote beyond the rows that it declared."""
-        beyond = np.flatnonzero(self._local.scratch[1][self._work_rows :].any(axis=1))
-        if len(beyond):
+        if (spare := self._local.scratch[1][self._work_rows :]).any():
+            beyond = np.flatnonzero(spare.any(axis=1))
             raise ValueError(
                 f"the kernel {self.name}.py declares WORK_ROWS = {self._work_rows}, "
                 f"but writes to row {self._work_rows + beyond[-1]}"

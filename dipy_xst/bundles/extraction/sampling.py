@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
+from nibabel.affines import from_matvec
 from nibabel.streamlines import ArraySequence, Tractogram
 
 from dipy_xst.bundles.definitions.bundle import OTHER
@@ -14,7 +15,6 @@ from dipy_xst.bundles.extraction.weighing import groups_of, in_tissue
 from dipy_xst.bundles.options import TractOptions
 from dipy_xst.bundles.thresholds import SAMPLING
 from dipy_xst.core import Region, Volume
-from dipy_xst.core.grid import within
 from dipy_xst.core.segments import as_sequence, packed, rounded
 from dipy_xst.core.threads import ordered_map
 from dipy_xst.denoise import denoise
@@ -149,14 +149,18 @@ def draw_sample(
     drawer.draw(source(count), keep_other=True)
     drawer.draw(np.concatenate([seeds(SAMPLING.end_share * count) for seeds in supplies]))
     # What ends in no zone is only the rest of a bundle, unless no part has an end of its own.
-    watched = range(bool(bundle.zones), len(zones))
+    watched = np.arange(bool(bundle.zones), len(zones))
+    enough, more = SAMPLING.enough * count / SAMPLING.seeds, SAMPLING.more_share * count
+    spent = np.full(len(zones), (1 + SAMPLING.end_share) * count)
     for _ in range(SAMPLING.more_rounds):
-        found, more = drawer.found_in_each_group(), SAMPLING.more_share * count
-        if weak := [
-            group for group in watched if found[group] < SAMPLING.enough * count / SAMPLING.seeds
-        ]:
-            seeds = [source(more), *(supplies[group](more) for group in weak)]
-            drawer.draw(np.concatenate(seeds), only=weak)
+        found = drawer.found_in_each_group()
+        if len(weak := watched[found[watched] < enough]):
+            # At its yield so far, a part that lacks only a few needs less than a whole round.
+            lacking = spent[weak] * (SAMPLING.spare * enough / np.maximum(found[weak], 1) - 1)
+            counts = np.minimum(lacking / 2, more)
+            seeds = [supplies[group](n) for group, n in zip(weak, counts, strict=True)]
+            drawer.draw(np.concatenate([source(counts.max()), *seeds]), only=weak)
+            spent[weak] += counts.max() + counts
     return drawer.sample()
 
 
@@ -196,10 +200,12 @@ class _Drawer:
     _draws: list[Sample] = field(default_factory=list)
 
     def draw(
-        self, seeds: np.ndarray, *, keep_other: bool = False, only: Sequence[int] | None = None
+        self, seeds: np.ndarray, *, keep_other: bool = False, only: np.ndarray | None = None
     ) -> None:
         course, first, exclude = self.course, only is None, self.exclude
         include = required_regions(course, keep_other=keep_other)
+        if only is not None and course.bundle.zones:
+            include[-1] = course.joined([course.bundle.zones[group - 1] for group in only])
 
         def draw_on(copy: int) -> Sample:
             own, tracker = seeds[copy :: len(self.trackers)], self.trackers[copy]
@@ -236,8 +242,9 @@ def _rounded(tracks: Tracks) -> Tracks:
     assert tracks.grid and tracks.values is not None
     points = rounded(tracks.points, SAMPLING.point_precision)
     # DIPY refuses a file with any point beyond the image, so the outermost voxels are spared.
-    inner = np.subtract(tracks.grid.shape, 1.5)
-    spared = ~within(tracks.grid.to_voxels(points), (0.5, 0.5, 0.5), inner)
+    shape = np.array(tracks.grid.shape)
+    box = tracks.grid.affine @ from_matvec(np.diag(np.maximum(shape - 2, 0.01)), (shape - 1) / 2)
+    spared = np.flatnonzero(~Volume(np.ones((1, 1, 1), bool), box).nearest(points))
     points[spared] = tracks.points[spared]
     return replace(tracks, points=points, values=rounded(tracks.values, SAMPLING.value_precision))
 
