@@ -11,9 +11,8 @@ class Sampling:
     end_share: float = 1 / 3  # as many in each zone, and in the end
     enough: int = 1000  # streamlines of a part, or of a bundle with no parts, for each `seeds`
     more_rounds: int = 3
-    # Of `seeds`, in the seed region and in a weak part's zone, in each such round at most.
+    # Of `seeds`, in the seed region and in a weak part's zone, in each such round.
     more_share: float = 1 / 2
-    spare: float = 1.05  # times `enough` is aimed at, so that chance seldom leaves a part short
     white_fa: float = 0.15  # seeds at a lower FA seldom give a streamline
     shortest_step: float = 0.5  # mm
     # Blur joins bundles that run side by side, so voxels of this many mm or more get none.

@@ -51,7 +51,8 @@ VERSIONS = {LESIONS: 1, PATHS: 1}
 
 def save_case(state: State, out_dir: Path, inputs: Iterable[Path], force: bool) -> BundleResult:
     """Write every file or none. None of the `inputs` is replaced."""
-    from dipy_xst.report.document import write_report  # it needs the extra
+    from dipy_xst.report.document import write_report  # these need the extra
+    from dipy_xst.report.gallery import drawing_ahead
 
     search, has_paths = state.search, bool(state.paths)
     files = check_folder(out_dir, search.bundles, state.options, inputs, force, has_paths=has_paths)
@@ -65,7 +66,9 @@ def save_case(state: State, out_dir: Path, inputs: Iterable[Path], force: bool) 
             partial(write_report, report, search, overview, store=state.store),
         ]
         folder.mkdir()
-        _, pictures = ordered_map(operator.call, writers, thread_count(search.options.nbr_threads))
+        threads = thread_count(search.options.nbr_threads)
+        with drawing_ahead(search, state.store, threads - 1):
+            _, pictures = ordered_map(operator.call, writers, threads)
         stopped = {
             tract.key(part).name: packed(lines.streamlines)
             for tract in search.tracts

@@ -10,13 +10,14 @@ from dipy_xst.bundles import Bundle, PlannedPath, Search
 from dipy_xst.bundles.definitions.wording import listed
 from dipy_xst.bundles.extraction.extract import seeds_per_voxel
 from dipy_xst.core.progress import with_progress
-from dipy_xst.core.store import Store, digest
+from dipy_xst.core.store import Store
 from dipy_xst.core.threads import ordered_map, thread_count
 from dipy_xst.io.outputs import software_versions
 from dipy_xst.quality.findings import for_reader
 from dipy_xst.report.answer import answer
 from dipy_xst.report.corrections import correction_methods
 from dipy_xst.report.edits import edit_sentences
+from dipy_xst.report.gallery import Gallery, address
 from dipy_xst.report.heading import heading
 from dipy_xst.report.lesion_tables import lesion_tables
 from dipy_xst.report.page import Chapter, Page, Picture, Plan
@@ -51,14 +52,12 @@ def write_report(
     A chapter's pictures are not drawn again if the `store` has them. They are given back by their
     digests, to be kept for a later report.
     """
-    kept, store = dict[str, str](), store or Store()
     pictures, methods, first_page = Pictures(search), _methods(search), answer(search)
     moves = [f"The lesion {move}." for move in search.drawings.lesion_moves]
-    behind = search.prepared.images.get(search.backdrop or "")
-    backdrop = behind.key if behind else search.backdrop
+    gallery = Gallery(pictures, store or Store())
 
     def drawn(sketch: Sketch) -> Picture:
-        return Picture(_address(sketch), sketch.caption, sketch.title)
+        return Picture(address(sketch), sketch.caption, sketch.title)
 
     def first_picture() -> Picture:
         sketch = pictures.overview()
@@ -68,16 +67,8 @@ def write_report(
         return Picture(jpeg_address(pixels), sketch.caption)
 
     def chapter(bundle: Bundle) -> Chapter:
-        sketches = [pictures.course(bundle), pictures.regions(bundle), *pictures.profiles(bundle)]
-        # A bundle with no colour of its own takes one that the others leave.
-        tracts = [search.digests.get((bundle.name, side)) for side in bundle.sides]
-        shared = digest(bundle.name, tracts, search.options.radiological, search.bundles, backdrop)
-        own = []
-        for index, sketch in enumerate(sketches):
-            key = digest(shared, index)
-            kept[key] = store.made(key, partial(_address, sketch))
-            own.append(Picture(kept[key], sketch.caption))
-        return Chapter(bundle.title, sentences(search, bundle), tables(search, bundle), own)
+        words = sentences(search, bundle), tables(search, bundle)
+        return Chapter(bundle.title, *words, gallery.of(bundle))
 
     def plan(path: PlannedPath) -> Plan:
         words = path_lead(search, path), path_facts(search, path), path_table(search, path)
@@ -118,11 +109,7 @@ def write_report(
     )
     # A file's name may hold bytes that are not valid text.
     path.write_text(render(page), encoding="utf-8", errors="backslashreplace", newline="\n")
-    return kept
-
-
-def _address(sketch: Sketch) -> str:
-    return jpeg_address(pixels_of(sketch.draw()))
+    return gallery.addresses()
 
 
 def _methods(search: Search) -> list[str]:

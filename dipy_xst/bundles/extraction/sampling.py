@@ -149,18 +149,14 @@ def draw_sample(
     drawer.draw(source(count), keep_other=True)
     drawer.draw(np.concatenate([seeds(SAMPLING.end_share * count) for seeds in supplies]))
     # What ends in no zone is only the rest of a bundle, unless no part has an end of its own.
-    watched = np.arange(bool(bundle.zones), len(zones))
-    enough, more = SAMPLING.enough * count / SAMPLING.seeds, SAMPLING.more_share * count
-    spent = np.full(len(zones), (1 + SAMPLING.end_share) * count)
+    watched = range(bool(bundle.zones), len(zones))
     for _ in range(SAMPLING.more_rounds):
-        found = drawer.found_in_each_group()
-        if len(weak := watched[found[watched] < enough]):
-            # At its yield so far, a part that lacks only a few needs less than a whole round.
-            lacking = spent[weak] * (SAMPLING.spare * enough / np.maximum(found[weak], 1) - 1)
-            counts = np.minimum(lacking / 2, more)
-            seeds = [supplies[group](n) for group, n in zip(weak, counts, strict=True)]
-            drawer.draw(np.concatenate([source(counts.max()), *seeds]), only=weak)
-            spent[weak] += counts.max() + counts
+        found, more = drawer.found_in_each_group(), SAMPLING.more_share * count
+        if weak := [
+            group for group in watched if found[group] < SAMPLING.enough * count / SAMPLING.seeds
+        ]:
+            seeds = [source(more), *(supplies[group](more) for group in weak)]
+            drawer.draw(np.concatenate(seeds), only=weak)
     return drawer.sample()
 
 
@@ -200,7 +196,7 @@ class _Drawer:
     _draws: list[Sample] = field(default_factory=list)
 
     def draw(
-        self, seeds: np.ndarray, *, keep_other: bool = False, only: np.ndarray | None = None
+        self, seeds: np.ndarray, *, keep_other: bool = False, only: Sequence[int] | None = None
     ) -> None:
         course, first, exclude = self.course, only is None, self.exclude
         include = required_regions(course, keep_other=keep_other)
