@@ -12,7 +12,18 @@ from .layout import (
     STEM_POINTS,
     STEM_ROW,
 )
-from .vectors import dot, larger, load, load_slots, moved, product, smaller, store, transformed
+from .vectors import (
+    dot,
+    larger,
+    load,
+    load_slots,
+    moved,
+    prefetch,
+    product,
+    smaller,
+    store,
+    transformed,
+)
 
 
 def _size(pieces: np.ndarray, line: int) -> int:
@@ -63,6 +74,10 @@ def join(
     """Write the streamlines' world points end to end, and their values if `values` has rows."""
     out = 0
     for line in range(pieces.shape[0]):
+        # Each half lies apart from the others, and may have left the cache since it was traced.
+        following = smaller(line + 1, pieces.shape[0] - 1)
+        for ahead in range(0, _size(pieces, following), 2):
+            prefetch(path[_row(pieces, following, ahead), 0])
         for index in range(_size(pieces, line)):
             row = _row(pieces, line, index)
             store(points, out, 0, transformed(affine, load(path, row, 0)))

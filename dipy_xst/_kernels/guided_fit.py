@@ -98,7 +98,7 @@ NORM = SCALE_SUMS + 5
 MEASURED = 0  # the signal, and then the attenuation
 IN_E1 = 1  # the gradient's part along e1
 IN_E2 = 2
-OF_A = 3  # the signal that this fibre would give alone
+OF_A = 3  # minus the log of the signal that this fibre would give alone
 OF_C = 4
 PREDICTED = 5
 # These take the place of rows that are not yet needed, or are no longer.
@@ -110,8 +110,9 @@ def _first_row(lane: int) -> int:
     return ROWS_OF_PATH * lane
 
 
-def _is_pair(paths: np.ndarray, lane: int) -> bool:
-    return paths[FOUND, lane] > f32(1)
+def _listed(lanes: int, index: int) -> int:
+    """From a list of lanes that has four bits for each. A test of each lane is often misguessed."""
+    return (lanes >> (4 * index)) & 15
 
 
 def _load_five(paths: np.ndarray, row: int, lane: int) -> tuple:
@@ -223,13 +224,6 @@ def _project(constants: np.ndarray, n: int, work: np.ndarray, paths: np.ndarray,
         work[row + OF_C, k] = across + start[5] * c * c
 
 
-def _predict_fibres(n: int, work: np.ndarray, row: int) -> None:
-    # omp simd
-    for k in range(n):
-        work[row + OF_A, k] = exp_negative(work[row + OF_A, k])
-        work[row + OF_C, k] = exp_negative(work[row + OF_C, k])
-
-
 def _linearise(
     constants: np.ndarray, n: int, work: np.ndarray, paths: np.ndarray, lane: int
 ) -> None:
@@ -238,7 +232,8 @@ def _linearise(
     # omp simd
     for k in range(n):
         u, v = work[row + IN_E1, k], work[row + IN_E2, k]
-        a, c, f, d, whole = pair_signal(start, u, v, work[row + OF_A, k], work[row + OF_C, k])
+        of_a, of_c = exp_negative(work[row + OF_A, k]), exp_negative(work[row + OF_C, k])
+        a, c, f, d, whole = pair_signal(start, u, v, of_a, of_c)
         store_column(work, row + JACOBIAN, k, (a, c, f))
         work[row + JACOBIAN + 3, k] = d
         work[row + PREDICTED, k] = whole * constants[WEIGHT, k]
@@ -351,20 +346,17 @@ def fit_paths(
     _fit_tensors(field, constants, n, signal, work, paths)
     _plan(paths, settings)
     # A stage is done for every path before the next, so that the processor overlaps their chains.
-    pairs = 0
-    for a in range(ABREAST):
-        if _is_pair(paths, a):
-            _project(constants, n, work, paths, a)
-            pairs += 1
-    for b in range(ABREAST):
-        if _is_pair(paths, b):
-            _predict_fibres(n, work, _first_row(b))
-    for c in range(ABREAST):
-        if _is_pair(paths, c):
-            _linearise(constants, n, work, paths, c)
-    for d in range(ABREAST):
-        if _is_pair(paths, d):
-            _sum_products(n, work, paths, d)
+    pairs = lanes = 0
+    for lane in range(ABREAST):
+        is_pair = int(paths[FOUND, lane] > f32(1))
+        lanes |= (is_pair * lane) << (4 * pairs)
+        pairs += is_pair
+    for a in range(pairs):
+        _project(constants, n, work, paths, _listed(lanes, a))
+    for b in range(pairs):
+        _linearise(constants, n, work, paths, _listed(lanes, b))
+    for c in range(pairs):
+        _sum_products(n, work, paths, _listed(lanes, c))
     if pairs > 0:
         _refit_pairs(paths, control[STEP], settings)
     _finish(paths, control[STEP], settings)

@@ -101,6 +101,7 @@ from .vectors import (
     load_column,
     load_slots,
     moved,
+    prefetch,
     product,
     ratio,
     scaled,
@@ -114,6 +115,7 @@ from .vectors import (
 FACE_MARGIN = 1e-4
 # Two voxels whose fibres point at each other would otherwise trap a path on their shared face.
 SHORTEST_STEP = 0.1  # mm
+ROWS_AHEAD = 4
 
 
 def _clear(result: np.ndarray, path_state: np.ndarray) -> None:
@@ -150,6 +152,11 @@ def _failed_threshold(paths: np.ndarray, lane: int, control: np.ndarray) -> int:
 def _record_fibres(path: np.ndarray, row: int, paths: np.ndarray, lane: int) -> None:
     store(path, row, FRACTION, load_column(paths, FOLLOWED_VALUES, lane))
     store(path, row, OTHER, load_column(paths, CROSSING, lane))
+
+
+def _fetch_row(path: np.ndarray, row: int) -> None:
+    """A write that must wait for its place in memory holds up all that follow it."""
+    prefetch(path[smaller(row, path.shape[0] - 1), 0])
 
 
 def _end(
@@ -291,6 +298,7 @@ def _step(
         target = moved(point, to_voxel_face(point, velocity, f32(0.5) - f32(FACE_MARGIN)), velocity)
     store_column(paths, POINT, lane, target)
     store(path, first + count, 0, target)
+    _fetch_row(path, first + count + ROWS_AHEAD)
     if scheme == VOXEL_TO_VOXEL:
         _record_fibres(path, first + count, paths, lane)
     return count + 1, at_target
@@ -342,6 +350,8 @@ def trace_halves(
                 if at_start != CONTINUE:
                     _end(paths, progress, free, halves, 1, at_start)
                 begun += 1
+                for early in range(ROWS_AHEAD + 1):
+                    _fetch_row(path, row + int(control[MAX_POINTS]) + early)
             running += int(paths[RUNNING, free])
         if running == 0:
             break

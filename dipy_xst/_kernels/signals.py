@@ -1,6 +1,6 @@
 """The signal at the point of each path that is traced abreast, read from the field.
 
-Reading is the slowest part of a fit, since a large scan does not stay in the processor's cache. So
+Reading is the slowest part of a fit, since a scan does not stay in the processor's cache. So
 the voxels that a path's next step will add are asked for a step early.
 """
 
@@ -27,8 +27,8 @@ from .layout import (
     RUNNING,
     STEP,
 )
-from .stepping import prefetch, voxels_per_mm
-from .vectors import dot, load_column, load_slots, moved, product, smaller, store_column
+from .stepping import voxels_per_mm
+from .vectors import dot, load_column, load_slots, moved, prefetch, product, smaller, store_column
 
 # Rows of `paths` that say where the quadratic spline is read. All but the last two are three.
 VOXEL = FIRST_FIT_ROW
@@ -41,14 +41,12 @@ MOVING_ON = VOXEL + 16  # positive if the next step needs other voxels, and the 
 FIRST_FREE_ROW = VOXEL + 17
 
 CACHE_LINE = 16  # values
-CACHED = 2**22  # values: a smaller field stays near enough to the processor
 
 
 def place_splines(field: np.ndarray, control: np.ndarray, paths: np.ndarray) -> None:
     origin, size = load_slots(control, FIELD_ORIGIN), field_size(field, control)
     quadratic = f32(int(control[INTERPOLATION]) == QUADRATIC)
-    is_large = field.shape[0] * field.shape[1] * field.shape[2] > CACHED
-    step, per_mm = quadratic * f32(is_large) * control[STEP], voxels_per_mm(control)
+    step, per_mm = quadratic * control[STEP], voxels_per_mm(control)
     # omp simd
     for lane in range(ABREAST):
         point = moved(load_column(paths, FIT_AT, lane), f32(-1), origin)

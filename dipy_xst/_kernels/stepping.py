@@ -13,6 +13,7 @@ from .vectors import (
     load,
     load_slots,
     moved,
+    prefetch,
     product,
     ratio,
     smaller,
@@ -39,10 +40,6 @@ def mask_at(mask: np.ndarray, point: tuple) -> int:
     """The value of `mask` in the voxel that holds `point`, or OUTSIDE."""
     i, j, k = nearest_voxel(point)
     return _mask_value(mask, i, j, k)
-
-
-def prefetch(element: int) -> None:
-    """Ask for an array's element to be brought into the cache. The build supplies the body."""
 
 
 def fetch_mask(mask: np.ndarray, point: tuple) -> None:

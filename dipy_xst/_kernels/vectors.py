@@ -65,6 +65,10 @@ def perpendicular(a: tuple) -> tuple:
     return unit(either(abs(a[0]) < f32(0.5), (f32(0), a[2], -a[1]), (-a[2], f32(0), a[0])))
 
 
+def prefetch(element: float) -> None:
+    """Ask for an array's element to be brought into the cache. The build supplies the body."""
+
+
 def load(array: np.ndarray, row: int, column: int) -> tuple:
     return (array[row, column], array[row, column + 1], array[row, column + 2])
 

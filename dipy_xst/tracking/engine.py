@@ -147,7 +147,7 @@ class Engine:
             local.arguments = self._arguments()
         # Each half has room for its longest, though few of those rows are ever touched.
         if len(local.path) < (rows := first_row + len(starts) * self.max_points):
-            larger = np.empty((2 * rows, layout.PATH_COLUMNS), dtype=np.float32)
+            larger = np.empty((3 * rows, layout.PATH_COLUMNS), dtype=np.float32)
             larger[:first_row] = local.path[:first_row]
             local.path = larger
         halves = np.empty((len(starts), layout.HALF_COLUMNS), dtype=np.int64)

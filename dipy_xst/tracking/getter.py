@@ -26,6 +26,14 @@ def _array(view: Any) -> np.ndarray:
     return np.asarray(view)
 
 
+def _numbers(vector: Any) -> list[float]:
+    """As a list, by the way that is quickest for one of those views."""
+    try:
+        return memoryview(vector).tolist()  # type: ignore[return-value]
+    except (TypeError, NotImplementedError):
+        return np.asarray(vector).tolist()
+
+
 class _Run(threading.local):
     """What one thread's `LocalTracking` carries from one half of a streamline to the next."""
 
@@ -171,14 +179,14 @@ class XSTDirectionGetter(Picklable, DirectionGetter):
         """Write half a streamline; `LocalTracking` calls this. Return its points and status."""
         if not fixedstep and self.settings.scheme != "voxel":
             raise ValueError(f"fixedstep=False does not apply to method {self.settings.method}")
-        key = (stopping_criterion, step_size, len(streamline), _array(voxel_size).tolist())
+        key = (stopping_criterion, step_size, len(streamline), _numbers(voxel_size))
         run = self._run
         if run.engine is None or run.engine[0] != key:
             steps = (np.asarray(voxel_size), step_size, len(streamline))
             run.engine = (key, self.engine(stopping_criterion, self.settings, *steps))
         engine = run.engine[1]
 
-        point, heading = _array(seed).tolist(), _array(direction).tolist()
+        point, heading = _numbers(seed), _numbers(direction)
         # LocalTracking reverses the first step in voxel units, which bends it where the voxels
         # are not cubes. The second half starts from the reverse of the first's heading instead.
         back, run.way_back = run.way_back, None
