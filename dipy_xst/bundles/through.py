@@ -17,7 +17,7 @@ from dipy_xst.bundles.extraction.weighing import in_tissue
 from dipy_xst.bundles.find import Finder
 from dipy_xst.bundles.thresholds import FOLLOWING
 from dipy_xst.core import Grid, Region, Sphere, Volume
-from dipy_xst.core.segments import norms, packed
+from dipy_xst.core.segments import in_ball, packed
 
 SEEDS, MOST_SEEDS = 2000, 20_000
 UNASSIGNED = "unassigned"
@@ -48,9 +48,7 @@ class Probe:
             raise ValueError(f"the seeds must be from 1 to {MOST_SEEDS}, not {count}")
         rng = np.random.default_rng(self.finder.options.random_seed)
         if isinstance(place, Sphere):
-            offsets = rng.standard_normal((count, 3))
-            offsets *= (place.radius * np.cbrt(rng.random(count)) / norms(offsets))[:, None]
-            seeds = place.centre + offsets
+            seeds = place.centre + in_ball(rng, count, place.radius)
         else:
             seeds = seed_supply(place, self.finder.prepared, rng, count, white_only=False)(count)
         tracks = self.tracker.with_threads(self.finder.threads).track(seeds, point_values=True)

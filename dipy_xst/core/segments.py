@@ -75,6 +75,12 @@ def norms(vectors: np.ndarray) -> np.ndarray:
     return np.sqrt(np.einsum("...i,...i", vectors, vectors))
 
 
+def in_ball(rng: np.random.Generator, count: int, radius: float) -> np.ndarray:
+    """Random points that fill a ball about the origin evenly."""
+    points = rng.standard_normal((count, 3))
+    return points * (radius * np.cbrt(rng.random(count)) / norms(points))[:, None]
+
+
 def rounded(values: np.ndarray, step: float) -> np.ndarray:
     """To the nearest multiple of `step`, as float32. A power of two leaves bytes that compress."""
     return (np.rint(values / step) * step).astype(np.float32, copy=False)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from dipy_xst.core import Volume
-from dipy_xst.core.segments import norms
+from dipy_xst.core.segments import in_ball
 
 Course = list[tuple[int, int, int]]
 
@@ -79,8 +79,7 @@ def fibres_of(name: str, white: Volume, rng: np.random.Generator) -> np.ndarray:
     found = []
     for knots in map(np.array, STRANDS[name]):
         along = np.r_[0, np.linalg.norm(np.diff(knots, axis=0), axis=1).cumsum()]
-        offsets = rng.standard_normal((TRIED, 1, 3))
-        offsets *= SPREAD * np.cbrt(rng.random((TRIED, 1, 1))) / norms(offsets)[..., None]
+        offsets = in_ball(rng, TRIED, SPREAD)[:, None]
         own = knots + offsets + rng.normal(0, BEND, (TRIED, *knots.shape))
         lines = CubicSpline(along, own, axis=1)(np.linspace(0, along[-1], POINTS))
         whiteness = white.sample(lines.reshape(-1, 3)).reshape(TRIED, POINTS)

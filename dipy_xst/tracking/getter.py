@@ -18,16 +18,8 @@ from dipy_xst.tracking.settings import THRESHOLDS, TrackingSettings
 logger = logging.getLogger(__name__)
 
 
-def _array(view: Any) -> np.ndarray:
-    """The array behind one of Cython's memory views. NumPy takes far longer to wrap one anew."""
-    base = getattr(view, "base", None)
-    if type(base) is np.ndarray and (base.shape, base.strides) == (view.shape, view.strides):
-        return base
-    return np.asarray(view)
-
-
 def _numbers(vector: Any) -> list[float]:
-    """As a list, by the way that is quickest for one of those views."""
+    """As a list, by the way that is quickest for one of Cython's memory views."""
     try:
         return memoryview(vector).tolist()  # type: ignore[return-value]
     except (TypeError, NotImplementedError):
@@ -141,7 +133,7 @@ class XSTDirectionGetter(Picklable, DirectionGetter):
         return last[1]
 
     def _fibres(self, point: Any) -> np.ndarray:
-        x, y, z = np.asarray(point).tolist()
+        x, y, z = _numbers(point)
         size = self.mask.shape
         if not (
             -0.5 <= x < size[0] - 0.5 and -0.5 <= y < size[1] - 0.5 and -0.5 <= z < size[2] - 0.5
@@ -152,7 +144,7 @@ class XSTDirectionGetter(Picklable, DirectionGetter):
     def initial_direction(self, point: np.ndarray) -> np.ndarray:
         """The (N, 3) fibre directions at a point in voxels: two where fibres cross."""
         fibres = self._fibres(point)
-        self._run.fibres = (np.asarray(point).tolist(), fibres.tolist())
+        self._run.fibres = (_numbers(point), fibres.tolist())
         return fibres
 
     def get_direction(self, point: np.ndarray, direction: np.ndarray) -> int:
@@ -196,7 +188,7 @@ class XSTDirectionGetter(Picklable, DirectionGetter):
         at, fibres = run.fibres
         points, reason = engine.trace_one(point, heading, fibres if at == point else ())
         count = len(points)
-        _array(streamline)[:count] = points
+        np.asarray(streamline)[:count] = points
         if count > 1 and not returning:
             (x, y, z), (u, v, w) = points[:2].tolist()
             length = math.hypot(x - u, y - v, z - w)

@@ -83,6 +83,20 @@ def test_a_streamline_that_strays_beyond_the_end_is_cut():
     assert 65 <= len(result.lines.streamlines[-1]) < 80
 
 
+def test_a_sample_is_weighed_apart_as_if_there_were_no_other():
+    rng = np.random.default_rng(0)
+    starts = [5, 30, 6] + rng.normal(0, [0, 4, 1], (600, 3))
+    lines = [start + np.outer(np.arange(70), [1, 0, 0]) for start in starts]
+    found, groups = Tractogram(lines, affine_to_rasmm=np.eye(4)), rng.integers(0, 2, 600)
+    weights = fibres(np.linspace(0.2, 1.2, 60)[:, None] * np.ones(GRID.shape))
+    samples = [starts[:, 1] < 30, starts[:, 1] >= 30]
+    together = weigh(found, groups, COURSE, weights, samples)
+    for own in samples:
+        alone = weigh(found[own], groups[own], COURSE, weights).kept
+        assert np.mean(together.kept_apart[own] == alone) > 0.97
+        assert np.mean(together.kept[own] == alone) < 0.7
+
+
 def test_support_is_not_bought_with_more_seeds():
     links = np.random.default_rng(0).uniform(0, 0.6, 4000)
     assert support(links, 100_000) == pytest.approx(support(links[:400], 10_000), abs=0.02)

@@ -45,6 +45,18 @@ def test_halves_that_were_traced_ahead_are_the_batch_trackers(sixty):
         np.testing.assert_allclose(ours, theirs, atol=0.01)
 
 
+@pytest.mark.parametrize("form", [list, memoryview, lambda a: memoryview(a[::-1].copy()[::-1])])
+def test_a_direct_caller_may_give_its_vectors_in_any_form(straight, form):
+    seed = np.array(straight.data.shape[:3]) / 2
+
+    def half(given):
+        vectors, line = map(given, (seed, np.eye(3)[0], np.ones(3))), np.zeros((9, 3))
+        getter_of(straight).generate_streamline(*vectors, 0.5, NEVER, memoryview(line), 0, True)
+        return line
+
+    np.testing.assert_allclose(half(form), seed + np.outer(np.arange(9), [0.5, 0, 0]), atol=0.02)
+
+
 def test_get_direction_takes_the_nearest_fibre_and_its_sign(planar):
     getter = getter_of(planar)
     assert isinstance(getter, DirectionGetter)

@@ -12,6 +12,7 @@ from dipy.tracking.utils import target
 from nibabel.affines import apply_affine, from_matvec
 
 from dipy_xst import Region, RegionSeeds, StopReason, Tracker, TrackingSettings
+from dipy_xst.core import Sphere
 from dipy_xst.tracking.paths import MAX_BRANCHES
 
 
@@ -102,6 +103,27 @@ def test_giving_up_in_an_excluded_region_changes_no_kept_streamline(
     assert_same(kept.streamlines, tracks.streamlines[clear])
     assert kept.counts["stopped"]["excluded_region"] > 100
     assert StopReason.EXCLUDED_REGION not in kept.stop_reasons
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"step_size": 7, "min_radius": False}, {"branch": True}, {"method": "fact"}],
+    ids=str,
+)
+def test_any_regions_keep_what_testing_every_streamline_would(sixty, prepare, everywhere, settings):
+    """The tracker tests only those that have come near, and can watch only so many regions."""
+    tracker, rng = prepare(sixty, min_length=5, **settings), np.random.default_rng(0)
+    seeds = everywhere[::4]
+    lines = tracker.track(seeds).streamlines
+    longest = max(lines, key=len)
+    places = longest[rng.integers(1, len(longest), 8) - 1] + rng.uniform(-0.3, 0.3, (8, 3))
+    balls = [Region((Sphere(place, 2.5),)) for place in places]
+    specks = Region.of((rng.random((40, 40, 40)) < 0.002, from_matvec(1.3 * np.eye(3), [-26] * 3)))
+    for include, exclude in [(balls, []), (balls[:1], [specks]), ([specks], balls[:2])]:
+        wanted = [each.entered_by(lines) for each in include]
+        wanted += [~each.entered_by(lines) for each in exclude]
+        kept = tracker.track(seeds, include=include, exclude=exclude)
+        assert_same(kept.streamlines, lines[np.all(wanted, axis=0)])
 
 
 def test_a_sheet_far_thinner_than_a_step_stops_or_admits_all_that_cross_it(straight, prepare):

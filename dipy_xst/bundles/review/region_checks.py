@@ -43,11 +43,11 @@ def coverages(tract: Tract, prepared: PreparedScan) -> Coverages:
 
 
 def check_placements(
-    tract: Tract, prepared: PreparedScan, wall: Wall | None, covered: Coverages | None = None
+    tract: Tract, prepared: PreparedScan, wall: Wall | None, covered: Coverages
 ) -> list[Placement]:
     """The evidence for each of the regions that a tract runs through."""
     sign, template = tract.bundle.sides[tract.side], prepared.template
-    covered, placements = covered or coverages(tract, prepared), []
+    placements = []
     for name in tract.bundle.landmarks:
         shape, region, own = tract.bundle.regions[name], tract.regions[name], name in tract.replaced
         tilt = wrong_side = np.nan

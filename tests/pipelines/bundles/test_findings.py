@@ -11,7 +11,7 @@ from dipy_xst import quality
 from dipy_xst.analysis.lesion import Wall
 from dipy_xst.bundles import BundleOptions, Drawings, Key, find_bundles, load_bundle
 from dipy_xst.bundles.measures import measure_parts
-from dipy_xst.bundles.review.region_checks import check_placements
+from dipy_xst.bundles.review.region_checks import check_placements, coverages
 from dipy_xst.bundles.rows import ESTIMATE
 from dipy_xst.core import Region, Volume
 from dipy_xst.prepare.checks import t1_match
@@ -39,7 +39,8 @@ def placed(search, lesion=None, replaced=frozenset(), regions=None, **changes):
     prepared, (left, right) = replace(search.prepared, **changes), search.tracts
     right = replace(right, regions=right.regions | (regions or {}), replaced=replaced)
     wall = Wall(lesion) if lesion else None
-    return {"placements": [p for t in (left, right) for p in check_placements(t, prepared, wall)]}
+    own = (check_placements(t, prepared, wall, coverages(t, prepared)) for t in (left, right))
+    return {"placements": [placement for each in own for placement in each]}
 
 
 def single_pass(search):

@@ -4,6 +4,8 @@ import contextlib
 import json
 import re
 import shutil
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +16,7 @@ from dipy_xst import io
 from dipy_xst.bundles.find import Finder
 from dipy_xst.case.saved import SavedRun
 from dipy_xst.core import Region, Sphere, store
-from dipy_xst.report import document
+from dipy_xst.report import document, gallery
 from dipy_xst.workflows.cst import CstFlow
 
 BALL = Region((Sphere(np.zeros(3), 5.0),))
@@ -124,7 +126,7 @@ def test_a_chapters_pictures_are_drawn_again_only_if_what_they_show_has_changed(
     SavedRun(finished.folder).offer(earlier)
     stored = set(SavedRun(finished.folder).file.pictures)
     assert len(stored) == 3
-    monkeypatch.setattr(document, "_address", lambda _: "newly drawn")
+    monkeypatch.setattr(gallery, "address", lambda _: "newly drawn")
 
     def pictures(search):
         return set(document.write_report(tmp_path / "report.html", search, store=earlier))
@@ -138,3 +140,26 @@ def test_a_chapters_pictures_are_drawn_again_only_if_what_they_show_has_changed(
     case.exclude(search.tracts[1].regions["face"], bundle="cst", side="right")
     for changed in (case.search, replace(search, options=replace(options, radiological=True))):
         assert not pictures(changed) & stored
+
+
+DRAW_APART = """
+import json, os, sys
+from dipy_xst import Case
+from dipy_xst.core.store import Store
+from dipy_xst.report import gallery, pictures
+
+search, store, draw = Case.open(sys.argv[1]).search, Store(), gallery.address
+gallery.address = lambda sketch: (os.getpid(), draw(sketch))
+with gallery.drawing_ahead(search, store, 2):
+    drawn = gallery.Gallery(pictures.Pictures(search), store).addresses()
+print(json.dumps([os.getpid(), list(drawn.values())]))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_copies_of_the_process_draw_the_same_pictures(finished):
+    command = [sys.executable, "-c", DRAW_APART, str(finished.folder)]
+    parent, drawn = json.loads(subprocess.check_output(command))
+    assert len({process for process, _ in drawn} - {parent}) == 2
+    stored = SavedRun(finished.folder).file.pictures
+    assert {picture for _, picture in drawn} == set(stored.values())
