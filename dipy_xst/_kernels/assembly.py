@@ -75,7 +75,7 @@ def join(
     out = 0
     for line in range(pieces.shape[0]):
         # Each half lies apart from the others, and may have left the cache since it was traced.
-        following = smaller(line + 1, pieces.shape[0] - 1)
+        following = int(smaller(line + 1, pieces.shape[0] - 1))
         for ahead in range(0, _size(pieces, following), 2):
             prefetch(path[_row(pieces, following, ahead), 0])
         for index in range(_size(pieces, line)):

@@ -156,7 +156,7 @@ def _record_fibres(path: np.ndarray, row: int, paths: np.ndarray, lane: int) -> 
 
 def _fetch_row(path: np.ndarray, row: int) -> None:
     """A write that must wait for its place in memory holds up all that follow it."""
-    prefetch(path[smaller(row, path.shape[0] - 1), 0])
+    prefetch(path[int(smaller(row, path.shape[0] - 1)), 0])
 
 
 def _end(

@@ -67,7 +67,7 @@ class Stretches(NamedTuple):
             compiled("assembly").measure(rows, self.runs, np.array(unit, float), lengths)
         return lengths
 
-    def where(self, test: Callable[[np.ndarray], np.ndarray], points: np.ndarray) -> np.ndarray:
+    def where(self, test: Callable[[np.ndarray], ArrayLike], points: np.ndarray) -> np.ndarray:
         """Those of their rows whose `points` pass the `test`, which is asked of no other."""
         packed, found = Stretches.of(self.sizes), np.flatnonzero(test(self.take(points)))
         counts = np.diff(np.searchsorted(found, packed.end), prepend=0)
