@@ -8,6 +8,7 @@ import importlib.machinery
 import importlib.util
 import os
 import sys
+import threading
 from pathlib import Path
 from types import ModuleType
 
@@ -18,6 +19,8 @@ BASELINE = "baseline"
 # The builds beyond the baseline, best first, with the CPU features that each needs.
 _NEEDS = {"avx2": ("AVX2", "FMA3")}
 _HERE = Path(__file__).parent
+# A kernel is in `sys.modules` before it is whole, and a second thread must not find it so.
+_LOADING = threading.Lock()
 
 
 def _cpu_features() -> dict[str, bool]:
@@ -81,9 +84,14 @@ def declared(kernel: str) -> tuple[int, int]:
         raise ValueError(f"the kernel {kernel}.py must declare {error.name}") from None
 
 
-@functools.cache
 def compiled(name: str) -> ModuleType:
     """The compiled kernel `name`."""
+    with _LOADING:
+        return _loaded(name)
+
+
+@functools.cache
+def _loaded(name: str) -> ModuleType:
     spec = _find(active_build(), name)
     if spec is None or spec.loader is None:
         raise ImportError(f"the compiled kernel '{name}' of dipy_xst is missing: reinstall it")

@@ -77,6 +77,24 @@ def test_clang_vectorises_every_marked_loop_and_agrees(runs, build, tmp_path, de
     assert_agree(np.load(tmp_path / "found.npz"), runs[name], degrees_between)
 
 
+LOAD_TOGETHER = """
+import threading, time
+from concurrent.futures import ThreadPoolExecutor
+from importlib.machinery import ExtensionFileLoader as Loader
+from dipy_xst._kernels import compiled
+
+create, half_made = Loader.create_module, threading.Event()
+Loader.create_module = lambda *given: (create(*given), half_made.set(), time.sleep(0.2))[0]
+first = ThreadPoolExecutor().submit(compiled, "nearness")
+half_made.wait()
+assert compiled("nearness") is first.result()
+"""
+
+
+def test_a_thread_waits_for_a_kernel_that_another_is_loading():
+    subprocess.run([sys.executable, "-c", LOAD_TOGETHER], check=True)
+
+
 def test_an_unknown_build_is_refused(monkeypatch):
     monkeypatch.setenv("DIPY_XST_BUILD", "quantum")
     with pytest.raises(ValueError, match="DIPY_XST_BUILD=quantum"):

@@ -126,7 +126,8 @@ def test_a_chapters_pictures_are_drawn_again_only_if_what_they_show_has_changed(
     SavedRun(finished.folder).offer(earlier)
     stored = set(SavedRun(finished.folder).file.pictures)
     assert len(stored) == 3
-    monkeypatch.setattr(gallery, "address", lambda _: "newly drawn")
+    for module in (document, gallery):
+        monkeypatch.setattr(module, "address", lambda _: "newly drawn")
 
     def pictures(search):
         return set(document.write_report(tmp_path / "report.html", search, store=earlier))
