@@ -86,7 +86,7 @@ from dipy_xst._kernels import compiled
 create, half_made = Loader.create_module, threading.Event()
 Loader.create_module = lambda *given: (create(*given), half_made.set(), time.sleep(0.2))[0]
 first = ThreadPoolExecutor().submit(compiled, "nearness")
-half_made.wait()
+assert half_made.wait(60)
 assert compiled("nearness") is first.result()
 """
 
