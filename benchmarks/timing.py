@@ -15,11 +15,7 @@ from common import BRAIN, load, print_table
 from dipy_xst._kernels import active_build
 
 # A child's peak memory starts from its parent's, so a small process starts each command.
-LAUNCHER = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
+LAUNCHER = Path(__file__).with_name("peak_memory.py")
 
 
 def timed(function, repeats=3):
@@ -35,9 +31,9 @@ def timed(function, repeats=3):
 def command(name, *arguments):
     """The seconds and the peak MB of a command. One beside this Python is preferred."""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    launch = [sys.executable, "-c", LAUNCHER, shutil.which(name, path=path), *map(str, arguments)]
+    launch = [sys.executable, LAUNCHER, shutil.which(name, path=path), *map(str, arguments)]
     seconds, peak = timed(lambda: subprocess.check_output(launch), 1)
-    return seconds, int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return seconds, int(peak) / 1e6
 
 
 def write_large_brain(path):

@@ -1,6 +1,7 @@
 """Work that holds the interpreter, which threads cannot share, done in a copy of the process."""
 
 import contextlib
+import ctypes
 import gc
 import os
 import pickle
@@ -58,6 +59,9 @@ def forked(function: Callable[[], T]) -> Iterator[Callable[[], T | None]]:
 
 
 def _start(function: Callable[[], object], reader: int, writer: int) -> int:
+    # Memory that is free but still held would be duplicated as each process came to use it again.
+    with contextlib.suppress(AttributeError):  # only glibc can give it back
+        ctypes.CDLL(None).malloc_trim(0)
     # Some builds of BLAS hang in a copy as soon as they use their threads.
     with one_blas_thread():
         if child := os.fork():

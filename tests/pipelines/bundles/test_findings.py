@@ -215,6 +215,8 @@ def test_one_warning_names_every_tract_with_its_fault_and_the_gravest_is_first(s
 
 
 def test_the_headline_says_which_fibres_its_distance_lacks(search):
+    for side in ("left", "right"):  # the shared run has too few seeds to repeat this well
+        search = replace(search, **with_row(search, side, "whole", repeatability=0.9))
     zones, lesion = sentences(
         replace(search, **with_row(search, "left", "face", streamlines=0)), load_bundle("cst")
     )
