@@ -56,6 +56,7 @@ class CaseTract:
         lines = self._in(space)
         if Path(path).suffix == ".tck":
             lines = Tractogram(lines.streamlines, affine_to_rasmm=np.eye(4))
+        # Points that have been moved are no longer rounded, and so hardly compress.
         io.save_tractogram(path, lines, self.spaces.grid(space), compress=space == "scan")
 
     def _in(self, space: str) -> Tractogram:
