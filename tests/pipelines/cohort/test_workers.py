@@ -43,7 +43,7 @@ def test_so_do_missing_kernels_and_files(monkeypatch, tmp_path):
     assert f"cannot read {absent}" in remote.why_unfit(own, [__file__, absent], [])
     assert f"cannot write to {absent}" in remote.why_unfit(own, [], [str(tmp_path), absent])
     monkeypatch.setattr(_kernels, "_find", lambda *_: None)
-    _kernels.compiled.cache_clear()
+    _kernels._loaded.cache_clear()
     assert "compiled kernel" in remote.why_unfit(own, [], [])
 
 
